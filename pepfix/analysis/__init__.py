@@ -1,0 +1,1 @@
+"""Operator classes, criteria, the Gram program, its solvers and worst cases."""

@@ -1,0 +1,67 @@
+"""What every command prints the same way: JSON, warnings and progress."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any
+
+import typer
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+
+
+def _finite(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(fields: Mapping[str, Any]) -> None:
+    """Print strict JSON: infinities and NaN become null."""
+    print(json.dumps(_finite(fields), allow_nan=False))
+
+
+def warn(message: str) -> None:
+    print(f"pepfix: warning: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows a line of progress on standard error, once the run has proved to be long.
+
+    A terminal gets one live line; a log gets a line every few seconds.
+    """
+    start = time.monotonic()
+    due = start + _QUIET_SECONDS
+    status: Any = None
+
+    def show(text: str) -> None:
+        nonlocal due, status
+        now = time.monotonic()
+        if now < due:
+            return
+        line = f"{now - start:.0f} s: {text}"
+        if not sys.stderr.isatty():
+            print(line, file=sys.stderr, flush=True)
+            due = now + _LOG_SECONDS
+            return
+        from rich.console import Console
+        from rich.text import Text
+
+        if status is None:
+            status = cleanup.enter_context(Console(stderr=True).status(""))
+        status.update(Text(line))
+        due = now + 0.1
+
+    with contextlib.ExitStack() as cleanup:
+        yield show

@@ -1,0 +1,1 @@
+"""Step tables, named methods, and running a table on an operator."""
