@@ -1,12 +1,37 @@
 """Exact real and complex numbers, from what users type."""
 
+import math
+import numbers
+import re
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 
-@dataclass(frozen=True, slots=True)
+from pepfix.errors import InputError, excerpt
+
+MAX_EXPONENT = 400
+MAX_CHARACTERS = 20_000
+MAX_MAGNITUDE = 10**300
+
+_DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?"
+_RATIO = rf"{_DECIMAL}(?:/[+-]?{_DECIMAL})?"
+_NUMBER = re.compile(
+    rf"(?:(?P<real>[+-]?{_RATIO})(?=[+-]|$))?(?:(?P<sign>[+-]?)(?:(?P<imag>{_RATIO})\*?)?(?P<unit>im?|j))?"
+)
+# Text that is within every limit and cannot underflow, so that `float` and `int` may read it unchecked.
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][+-]?[0-9]{1,2})?").fullmatch
+_PLAIN_RATIO = re.compile(r"(-?[0-9]{1,30})/([1-9][0-9]{0,30})").fullmatch
+_SIGNS = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("⁄∕", "/") | dict.fromkeys("\u200b\u200e\u200f"))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class ComplexFraction:
-    """A complex number with rational parts. Like a Fraction, it has `real` and `imag`."""
+    """A complex number with rational parts. Like a Fraction, it has `real` and `imag`.
+
+    Arithmetic gives a Fraction whenever the result is real.
+    """
 
     real: Fraction
     imag: Fraction
@@ -14,22 +39,172 @@ class ComplexFraction:
     def __complex__(self) -> complex:
         return complex(self.real, self.imag)
 
+    def __str__(self) -> str:
+        return exact_text(self)
+
+    def __bool__(self) -> bool:
+        return bool(self.real or self.imag)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ComplexFraction | Fraction | int):
+            return NotImplemented
+        return self.real == other.real and self.imag == other.imag
+
+    def __hash__(self) -> int:
+        return hash((self.real, self.imag) if self.imag else self.real)
+
+    def conjugate(self) -> "Exact":
+        return _join(self.real, -self.imag)
+
+    def __neg__(self) -> "Exact":
+        return _join(-self.real, -self.imag)
+
+    def __add__(self, other: "Exact | int") -> "Exact":
+        if not isinstance(other, ComplexFraction | Fraction | int):
+            return NotImplemented
+        return _join(self.real + other.real, self.imag + other.imag)
+
+    def __mul__(self, other: "Exact | int") -> "Exact":
+        if not isinstance(other, ComplexFraction | Fraction | int):
+            return NotImplemented
+        return _join(self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: "Exact | int") -> "Exact":
+        return self + -other
+
+    def __rsub__(self, other: "Exact | int") -> "Exact":
+        return -self + other
+
+    def __truediv__(self, other: "Exact | int") -> "Exact":
+        return self * (Fraction(1) / other)
+
+    def __rtruediv__(self, other: "Exact | int") -> "Exact":
+        square = Fraction(self.real**2 + self.imag**2)
+        return _join(self.real / square, -self.imag / square) * other
+
 
 Exact = Fraction | ComplexFraction
 
 
+def _join(real: Fraction, imag: Fraction) -> Exact:
+    return ComplexFraction(real, imag) if imag else real
+
+
 def exact(value: object) -> Exact:
     """The exact value of a number or its text. A float stands for its shortest decimal: 0.7 is 7/10."""
-    if isinstance(value, Fraction | ComplexFraction):
-        return value
-    if isinstance(value, complex):
-        real, imag = Fraction(str(value.real)), Fraction(str(value.imag))
-        return ComplexFraction(real, imag) if imag else real
-    return exact(complex(value)) if isinstance(value, str) and value.endswith("j") else Fraction(str(value))
+    if isinstance(value, str):
+        if _PLAIN_DECIMAL(value):
+            return Fraction(Decimal(value))
+        if ratio := _PLAIN_RATIO(value):
+            return Fraction(int(ratio[1]), int(ratio[2]))
+        return _parse(value)
+    if type(value) is Fraction:
+        return _bounded(value)
+    if isinstance(value, bool | np.bool_):
+        raise InputError(f"{value} is a truth value, not a number")
+    if isinstance(value, numbers.Rational):
+        return _bounded(Fraction(int(value.numerator), int(value.denominator)))
+    if isinstance(value, ComplexFraction | complex | np.complexfloating):
+        return _join(_real(value.real), _real(value.imag))
+    if isinstance(value, numbers.Real | Decimal):
+        return exact(str(value))
+    if isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind in "iufc":
+        return exact(value[()])
+    if getattr(value, "is_number", None) is True and hasattr(value, "as_real_imag"):  # SymPy
+        real, imag = value.as_real_imag()
+        if isinstance(real, numbers.Real) and isinstance(imag, numbers.Real):
+            return _join(_real(real), _real(imag))
+    raise InputError(f"expected a decimal, a fraction or a complex number, not a value of type {type(value).__name__}")
+
+
+def _real(value: object) -> Fraction:
+    number = exact(value)
+    if isinstance(number, ComplexFraction):
+        raise InputError(f"{excerpt(number)} is not a real number")
+    return number
 
 
 def exact_real(value: object, what: str) -> Fraction:
     """As `exact`, for a parameter called `what` that must be real."""
+    try:
+        return _real(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error.cause}") from None
+
+
+def approximate(value: object) -> float | complex:
+    """`exact(value)` in floating point, and much faster for plain text. Only an exact zero gives zero."""
+    if type(value) is str:
+        if _PLAIN_DECIMAL(value):
+            return float(value)
+        if ratio := _PLAIN_RATIO(value):
+            return int(ratio[1]) / int(ratio[2])
+    elif (type(value) is float or type(value) is complex) and abs(value.real) + abs(value.imag) < 1e299:
+        return value if value.imag else value.real
     number = exact(value)
-    assert isinstance(number, Fraction), what
+    if isinstance(number, ComplexFraction):
+        return complex(_rounded(number.real), _rounded(number.imag))
+    return _rounded(number)
+
+
+def _rounded(number: Fraction) -> float:
+    top = number.numerator
+    return top / number.denominator or ((top > 0) - (top < 0)) * math.ulp(0.0)
+
+
+def _bounded(number: Fraction) -> Fraction:
+    if number.numerator.bit_length() - number.denominator.bit_length() > 990 and abs(number) > MAX_MAGNITUDE:
+        raise InputError("a number is larger than the limit of 1e300")
     return number
+
+
+def _parse(typed: str) -> Exact:
+    if len(typed) > MAX_CHARACTERS:
+        raise InputError(f"{excerpt(typed)} is longer than the limit of {MAX_CHARACTERS:,} characters")
+    text = " ".join(typed.translate(_SIGNS).lower().split())
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1].strip()
+    text = re.sub(r" ?([-+/*]) ?", r"\1", text).replace("+-", "-")
+    match = _NUMBER.fullmatch(text)
+    # A lone i or j is far more often a column's name than the imaginary unit.
+    if not match or not (match["real"] or match["imag"]):
+        if re.search(r"\b(s?nan|inf|infinity)j?\b|∞", text):
+            raise InputError(f"{excerpt(typed)} is not a finite number")
+        raise InputError(f"{excerpt(typed)} is not a number such as 0.5, 1/3 or 0.5+0.1i")
+    imag = match["sign"] + (match["imag"] or "1") if match["unit"] else "0"
+    return _join(_ratio(match["real"] or "0", typed), _ratio(imag, typed))
+
+
+def _ratio(text: str, typed: str) -> Fraction:
+    parts = []
+    for part in text.replace("d", "e").split("/"):
+        exponent = part.partition("e")[2].lstrip("+-0")
+        if len(exponent) > 4 or int(exponent or 0) > MAX_EXPONENT:
+            raise InputError(f"the exponent of {excerpt(typed)} is beyond the limit of ±{MAX_EXPONENT}")
+        # Decimal is free of the limit that Python puts on the digits of `int(text)`.
+        parts.append(Fraction(Decimal(part)))
+    if len(parts) == 1:
+        return _bounded(parts[0])
+    if not parts[1]:
+        raise InputError(f"{excerpt(typed)} divides by zero")
+    return _bounded(parts[0] / parts[1])
+
+
+def exact_text(number: Exact | int) -> str:
+    """Text that `exact` reads back: a short decimal if there is one, and otherwise a fraction."""
+    if isinstance(number, ComplexFraction):
+        return f"{exact_text(number.real)}{'-' if number.imag < 0 else '+'}{exact_text(abs(number.imag))}j"
+    top, bottom = number.numerator, number.denominator
+    if bottom == 1:
+        return str(Decimal(top))
+    places = min(bottom.bit_length(), MAX_EXPONENT)
+    scaled, remainder = divmod(top * 10**places, bottom)
+    if not remainder:
+        padded = str(Decimal(scaled))
+        digits = padded.rstrip("0")
+        if len(digits.lstrip("-")) <= 20:
+            return str(Decimal(f"{digits}e{len(padded) - len(digits) - places}")).lower()
+    return f"{Decimal(top)}/{Decimal(bottom)}"

@@ -1,0 +1,202 @@
+"""Which step table a grid of cells stands for. Files, lists and arrays share these rules."""
+
+from collections.abc import Iterable, Mapping, Sequence, Set
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pepfix.errors import InputError, excerpt
+from pepfix.methods.numbers import approximate
+
+MAX_STEPS = 2000
+# Room for the point x₀, and for titles, a header and an index.
+MAX_EXTENT = MAX_STEPS + 50
+FORMS = ("auto", "steps", "schedule", "points", "incremental")
+
+
+class Row(NamedTuple):
+    """The cells of one row, with None for an empty one, and its line if it came from a file."""
+
+    cells: list[Any]
+    line: int | None = None
+
+
+class Layout(NamedTuple):
+    """The rows of a step table as they were typed, the same table in floating point, and how it was read."""
+
+    cells: list[list[Any]]
+    matrix: np.ndarray
+    reading: str
+
+
+def check_steps(steps: int, line: int | None = None, *, limit: int = MAX_STEPS) -> None:
+    if steps > limit:
+        raise InputError(f"there are more steps than the limit of {MAX_STEPS:,}", line=line)
+
+
+def check_form(form: str) -> None:
+    if form not in FORMS:
+        raise InputError(f"unknown form {excerpt(form)}: choose from {', '.join(FORMS)}")
+
+
+def filled(cells: list[Any]) -> list[Any]:
+    """The cells without the empty ones at the end."""
+    length = len(cells)
+    while length and cells[length - 1] is None:
+        length -= 1
+    return cells[:length]
+
+
+def grid_of(table: Any) -> list[Row]:
+    """The rows of nested lists or of an array. A flat list is one row."""
+    if hasattr(table, "toarray") or hasattr(table, "__array__"):
+        check_steps(max(np.shape(table), default=0), limit=MAX_EXTENT)
+        table = np.atleast_1d(np.asarray(table.toarray()) if hasattr(table, "toarray") else _array(table))
+        if table.ndim > 2:
+            raise InputError(f"a step table has one or two dimensions, not {table.ndim}")
+    if not _is_sequence(table):
+        hint = "; read a file with read_table" if isinstance(table, str) or hasattr(table, "__fspath__") else ""
+        raise InputError(f"a step table is nested lists, an array or a Method, not {type(table).__name__}{hint}")
+    items = _items(table)
+    if not any(map(_is_sequence, items)):
+        return [Row(_blanked(items))] if items else []
+    return [Row(_blanked(_items(item) if _is_sequence(item) else [item])) for item in items]
+
+
+def _array(table: Any) -> np.ndarray:
+    # `np.asarray` would uncover what a mask hides.
+    return np.array(table.tolist(), dtype=object) if hasattr(table, "recordmask") else np.asarray(table)
+
+
+def _is_sequence(value: object) -> bool:
+    if isinstance(value, str | bytes | Mapping | Set):
+        return False
+    return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+
+
+def _items(values: Any) -> list[Any]:
+    # Narrow floats stay NumPy scalars: widened, the float32 0.7 would no longer print as 0.7.
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype in (float, complex, int):
+        values = values.tolist()
+    items = list(islice(values, MAX_EXTENT + 1))
+    check_steps(len(items), limit=MAX_EXTENT)
+    return items
+
+
+def _blanked(cells: list[Any]) -> list[Any]:
+    return [None if isinstance(cell, str) and not cell.strip() else cell for cell in cells]
+
+
+def lay_out(grid: Sequence[Row], form: str) -> Layout:
+    """Read a grid in one of `FORMS`. The entries of an incremental table are not yet added up."""
+    rows = [Row(filled(row.cells), row.line) for row in grid]
+    while rows and not rows[-1].cells:
+        rows.pop()
+    if not rows:
+        raise InputError("the table is empty")
+    lengths = [len(row.cells) for row in rows]
+    size, width = len(rows), max(lengths)
+    check_steps(max(size, width), limit=MAX_STEPS + 1)
+    values = _values(rows, max(size, width))
+    is_line = size == 1 or width == 1
+    if form == "schedule" and not is_line:
+        raise InputError(f"a schedule is one row or one column, but this table is {size} × {width}", line=rows[0].line)
+    is_open = form in ("auto", "incremental")
+    # An upper table padded with empty cells has nothing in its last row, which is then lost.
+    is_upper_only = width == size + 1 and all(row.cells[i : i + 1] == [None] for i, row in enumerate(rows))
+    if form == "schedule" or (is_open and is_line and size * width > 1 and not is_upper_only):
+        return _schedule(rows, values)
+    if form == "points" or (is_open and (is_upper_only or _is_over_points(grid, rows, values))):
+        return _points(rows, values)
+    if size > 1 and width == 1:
+        raise InputError("a single column is a schedule, not a table of steps", line=rows[1].line)
+    _require_zero(rows, np.triu(values, 1), "row i of a step table has i entries")
+    cells = [_required(row, i, range(i + 1)) for i, row in enumerate(rows)]
+    return _layout(cells, values[:size, :size], "step table")
+
+
+def _values(rows: list[Row], order: int) -> np.ndarray:
+    values = np.zeros((order, order))
+    for i, row in enumerate(rows):
+        numbers: list[float | complex] = []
+        try:
+            for cell in row.cells:
+                numbers.append(0.0 if cell is None else approximate(cell))
+        except InputError as error:
+            raise InputError(f"row {i + 1}, entry {len(numbers) + 1}: {error.cause}", line=row.line) from None
+        array = np.array(numbers)
+        values = values.astype(np.result_type(values, array), copy=False)
+        values[i, : len(numbers)] = array
+    return values
+
+
+def _is_over_points(grid: Sequence[Row], rows: list[Row], values: np.ndarray) -> bool:
+    size = len(rows)
+    if size < 2 or len(values) != size or values.diagonal().any():
+        return False
+    if all(len(row.cells) == i + 1 for i, row in enumerate(rows)):
+        if len(grid[0].cells) < size:
+            return False
+        raise InputError(
+            "the table is ambiguous: every row ends in 0 and is padded with empty cells. Give --form points if row 1 "
+            "is x₀, or --form steps if it is x₁; to an incremental table, add zeros above the diagonal for x₀",
+            line=rows[0].line,
+        )
+    return True
+
+
+def _schedule(rows: list[Row], values: np.ndarray) -> Layout:
+    if len(rows) == 1:
+        steps, numbers, shape = _required(rows[0], 0, range(len(rows[0].cells))), values[0], "row"
+    else:
+        steps = [_required(row, i, range(1))[0] for i, row in enumerate(rows)]
+        numbers, shape = values[:, 0], "column"
+    note = "" if numbers[0] else ", whose first step is 0"
+    cells = [steps[: i + 1] for i in range(len(steps))]
+    return _layout(cells, np.tril(np.broadcast_to(numbers, values.shape)), f"KM schedule in one {shape}{note}")
+
+
+def _points(rows: list[Row], values: np.ndarray) -> Layout:
+    order = len(values)
+    rule = "a table over the points x₀…xₙ has a zero diagonal and entries on one side of it"
+    above, below = np.count_nonzero(np.triu(values, 1)), np.count_nonzero(np.tril(values, -1))
+    if above > below or len(rows) < order:
+        _require_zero(rows, np.tril(values), rule)
+        if len(rows) < order - 1:
+            raise InputError(f"a table over the points x₀…xₙ is square, not {len(rows)} × {order}", line=rows[0].line)
+        upper = [_required(row, j, range(j + 1, order)) for j, row in enumerate(rows)]
+        cells = [[upper[j][i - j] for j in range(i + 1)] for i in range(order - 1)]
+        return _layout(cells, values.T[1:, :-1], "upper triangular table over the points x₀…xₙ")
+    _require_zero(rows, np.triu(values), rule)
+    cells = [_required(row, i, range(i)) for i, row in enumerate(rows)][1:]
+    return _layout(cells, values[1:, :-1], "lower triangular table over the points x₀…xₙ")
+
+
+def _require_zero(rows: list[Row], values: np.ndarray, rule: str) -> None:
+    if values.any():
+        i, j = np.argwhere(values)[0]
+        raise InputError(
+            f"the table is not triangular: entry {j + 1} of row {i + 1} is {values[i, j]:g}, but {rule}",
+            line=rows[i].line,
+        )
+
+
+def _required(row: Row, index: int, columns: range) -> list[Any]:
+    cells = row.cells[columns.start : columns.stop]
+    if len(cells) < len(columns) or None in cells:
+        missing = columns.start + [*cells, None].index(None)
+        raise InputError(f"entry {missing + 1} of row {index + 1} is missing; write 0 if it is zero", line=row.line)
+    return cells
+
+
+def _layout(cells: list[list[Any]], lower: np.ndarray, reading: str) -> Layout:
+    check_steps(len(cells))
+    return Layout(cells, over_points(lower), reading)
+
+
+def over_points(table: np.ndarray) -> np.ndarray:
+    """The strictly lower matrix of order n + 1 that holds the lower triangle of an n × n table."""
+    matrix = np.zeros((len(table) + 1,) * 2, table.dtype)
+    matrix[1:, :-1] = np.tril(table)
+    return matrix
