@@ -104,7 +104,7 @@ def inertial_km(steps: int, step: Any, inertia: Any) -> Method:
     rate, except that of `km` at β = 0.
     """
     count, size, beta = _count(steps), _parameter(step, "step"), _parameter(inertia, "inertia")
-    _check_size(count * count * max(map(_bits, (beta.real, beta.imag))))
+    _check_size(count * count * max(_bits(beta.real), _bits(beta.imag)))
     # F(y_j) has the weight t (1 + β + … + β^(m−1)) in z_{j+m}, and one term more in y_{j+m}.
     weights = [size]
     rounded = [approximate(size)]
@@ -171,7 +171,7 @@ def _is_schedule(value: object) -> bool:
     return hasattr(value, "__iter__") and getattr(value, "ndim", 1) > 0
 
 
-def _bits(number: Fraction) -> int:
+def _bits(number: Fraction | int) -> int:
     return max(number.numerator.bit_length(), number.denominator.bit_length())
 
 

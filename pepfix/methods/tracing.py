@@ -15,6 +15,8 @@ from pepfix.methods.table import Method
 
 _ZERO = Fraction(0)
 _ROUNDING = 4 * sys.float_info.epsilon
+# Float weights such as t and 1 - t miss a sum of 1 by rounding, and the misses add up over the steps.
+_AFFINE_TOLERANCE = 1e-12
 
 
 def trace(loop: Callable[[Callable[[Any], Any], Any], Any], *, name: str | None = None) -> Method:
@@ -33,8 +35,7 @@ def trace(loop: Callable[[Callable[[Any], Any], Any], Any], *, name: str | None 
         if not isinstance(point, _Point) or point.owner is not start.owner:
             raise InputError(f"{role} must be one point made from x0 and values of T, not {type(point).__name__}")
         weight, *entries = point.weights
-        miss = abs(complex(weight - 1))
-        if weight != 1 and not (point.rounded and miss < 1e-12):
+        if abs(approximate(weight) - 1) > _AFFINE_TOLERANCE:
             raise InputError(
                 f"{role} is not an affine combination: its weights add up to {approximate(weight):.15g}, not 1"
             )
@@ -56,12 +57,16 @@ def trace(loop: Callable[[Callable[[Any], Any], Any], Any], *, name: str | None 
     return Method(rows[1:], name=name or str(getattr(loop, "__name__", "loop")).strip("<>"))
 
 
+def _not_fixed_step(action: str) -> InputError:
+    return InputError(
+        f"the loop is not a fixed-step method: it {action}. "
+        "Points may only be added, subtracted, and scaled by numbers that do not depend on them"
+    )
+
+
 def _refusal(action: str) -> Callable[..., NoReturn]:
     def refuse(*_: object, **__: object) -> NoReturn:
-        raise InputError(
-            f"the loop is not a fixed-step method: it {action}. "
-            "Points may only be added, subtracted, and scaled by numbers that do not depend on them"
-        )
+        raise _not_fixed_step(action)
 
     return refuse
 
@@ -81,9 +86,9 @@ class _Point:
             # `sum` starts from 0.
             if isinstance(other, int | float) and other == 0:
                 return self
-            _refusal("adds a constant to a point")()
+            raise _not_fixed_step("adds a constant to a point")
         if other.owner is not self.owner:
-            _refusal("uses a point of another trace")()
+            raise _not_fixed_step("uses a point of another trace")
         pairs = zip_longest(self.weights, other.weights, fillvalue=_ZERO)
         weights = tuple(a + b if a and b else a or b for a, b in pairs)
         return _Point(weights, self.owner, self.rounded or other.rounded)
@@ -124,7 +129,7 @@ class _Point:
         """NumPy scalars come here with their arithmetic."""
         operation = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "truediv"}.get(ufunc.__name__)
         if operation is None or mode != "__call__" or options:
-            _refusal(f"applies numpy.{ufunc.__name__} to a point")()
+            raise _not_fixed_step(f"applies numpy.{ufunc.__name__} to a point")
         left, right = inputs
         return getattr(self, f"__{operation}__")(right) if left is self else getattr(self, f"__r{operation}__")(left)
 
@@ -133,12 +138,12 @@ class _Point:
             return self
         if function is np.zeros_like:
             return self * 0
-        _refusal(f"applies numpy's {function.__name__} to a point")()
+        raise _not_fixed_step(f"applies numpy's {function.__name__} to a point")
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(name)
-        _refusal(f"uses a point's .{name}")()
+        raise _not_fixed_step(f"uses a point's .{name}")
 
     __abs__ = _refusal("takes the norm of a point")
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __bool__ = _refusal("compares or tests points")
@@ -154,10 +159,10 @@ class _Point:
 def _coefficient(value: object) -> tuple[Exact, bool]:
     """The number that a coefficient stands for, and whether it is only known up to rounding."""
     if isinstance(value, _Point):
-        _refusal("multiplies or divides two points")()
+        raise _not_fixed_step("multiplies or divides two points")
     if isinstance(value, np.ndarray):
         if value.ndim:
-            _refusal("scales a point by an array")()
+            raise _not_fixed_step("scales a point by an array")
         value = value[()]
     try:
         number = exact(value)
@@ -175,7 +180,7 @@ def _intended(decimal: Fraction) -> tuple[Fraction, bool]:
     if short == decimal:
         return decimal, False
     # The error of 1 - t is that of 1, however small the difference is.
-    tolerance = _ROUNDING * max(1, abs(decimal))
+    tolerance = _ROUNDING * max(1.0, abs(float(decimal)))
     for candidate in (decimal.limit_denominator(10**5), round(decimal, 10)):
         if abs(candidate - decimal) <= min(tolerance, 1e-10 * abs(decimal)):
             return candidate, False
