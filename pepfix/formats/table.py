@@ -49,8 +49,13 @@ def _parse(content: bytes, path: FilePath, form: str) -> Method:
     if is_matlab or content.startswith((_NPY_MARK, _ZIP_MARK)):
         return _parse_binary(content, form)
     text = decode(content, path)
-    if re.match(r'\s*(\{\s*["}]|\[\s*[-\[\]"\d.])', text) or (suffix == ".json" and re.match(r"\s*[\[{]", text)):
-        return _parse_json(text, form)
+    # Comments and code fences above JSON become blank lines, so that line numbers stay right.
+    preamble = re.match(r"(?:\s*(?://|#|```).*\n)*+", text)
+    start = preamble.end() if preamble else 0
+    if re.match(r'\s*(\{\s*["}]|\[\s*[-\[\]"\d.])', text[start:]) or (
+        suffix == ".json" and re.match(r"\s*[\[{]", text)
+    ):
+        return _parse_json("\n" * text.count("\n", 0, start) + text[start:].rstrip().removesuffix("```"), form)
     return labelled_method(text_grid(text, form), form)
 
 
@@ -66,7 +71,7 @@ def _parse_binary(content: bytes, form: str) -> Method:
         return as_method(table_binary.npz_array(content), form=form)
     if "[Content_Types].xml" not in names:
         raise InputError("the archive is no .xlsx workbook: unpack it, or save the table as .xlsx or CSV")
-    return labelled_method(table_binary.xlsx_grid(content), form)
+    return labelled_method(table_binary.xlsx_grid(content), form, is_sheet=True)
 
 
 def _parse_json(text: str, form: str) -> Method:
@@ -75,7 +80,8 @@ def _parse_json(text: str, form: str) -> Method:
     try:
         document = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
-        raise InputError(f'not valid JSON: {error.msg} (a fraction needs quotes: "1/3")', line=error.lineno) from None
+        cause = 'a fraction needs quotes, as in "1/3"' if text[error.pos : error.pos + 1] == "/" else error.msg
+        raise InputError(f"not valid JSON: {cause}", line=error.lineno) from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
     if not isinstance(document, dict):

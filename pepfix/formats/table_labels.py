@@ -15,13 +15,13 @@ _DATE = re.compile(
 # What stands where a number was meant must be refused, and never dropped as a label.
 _FAILED_NUMBER = re.compile(
     r"[-+−]?(?:s?nan|inf|infinity|∞|n/?a|null|none|true|false|pi|π|\?+|-+)$|[=#]|[-+−]?[ol][.,]\d|[-+−]?\w+[/*^]\d"
-    r"|[-+−]?[\w.]{2,}\([\d'\"]|[-+−('$]*[.,]?\d(?!.*[^\W\d]{3})",
+    r"|[-+−]?[\w.]{2,}\([\d'\"]|[-+−('$]*[.,]?\d(?!.*[^\W\d]{3})|[-+−]?\d*[./]\d|\w+ [-+−]?\d*\.\d+$",
     re.IGNORECASE,
 )
 _INDEX_NAME = re.compile(r"[ijkn]|no\.?|nr\.?|id|idx|index|row|step|iter|iteration|unnamed: 0|.*\\.*", re.IGNORECASE)
 
 
-def labelled_method(grid: list[Row], form: str) -> Method:
+def labelled_method(grid: list[Row], form: str, *, is_sheet: bool = False) -> Method:
     """The method in a grid from a file, which may have titles, a header row and an index column."""
     grid, headings = _without_headings(grid)
     skipped = ["a title or header"] if headings else []
@@ -32,12 +32,24 @@ def labelled_method(grid: list[Row], form: str) -> Method:
     corner = headings[-1].cells[margin] if headings else ""
     if _has_counting_header(grid, margin):
         corner, grid, skipped = None, grid[1:], ["a header"]
-    body = _without_margin(grid)
+    # In a sheet a table may stand anywhere, but a lone line that starts with an empty cell has lost a step.
+    body = grid if len(grid) == 1 and not is_sheet and not (headings and margin) else _without_margin(grid)
     column = [row.cells[0] for row in body]
     has_more = any(filled(row.cells[1:]) for row in body)
     is_named_index = corner is None or bool(_INDEX_NAME.fullmatch(str(corner)))
     if has_more and (all(map(_is_label, column)) or (is_named_index and _first_count(column) is not None)):
         return _read(_without_column(body), form, [*skipped, "an index column"])
+    if (
+        form != "schedule"
+        and not (skipped or has_more)
+        and column[0] in ("0", 0)
+        and not all(str(cell).isdigit() for cell in column)
+    ):
+        raise InputError(
+            "the 0 above this column is ambiguous: delete it if it is pandas' header, "
+            "or give --form schedule if it is a step",
+            line=body[0].line,
+        )
     # The empty first column of an upper triangular table is no margin.
     if len(body) > 1 and all(_indent(row) == i for i, row in enumerate(body)) and grid[0].cells[0] is None:
         return _read([Row([None, *row.cells], row.line) for row in body], form, skipped)
@@ -52,7 +64,9 @@ def _with_unmarked_labels(grid: list[Row], form: str, skipped: list[str]) -> Met
         first = _first_count([row.cells[0] for row in rows])
         if first in (0, 1) and len(rows) > first + 1 - len(labels) and len(filled(rows[-1].cells)) > 1:
             options.append((_without_column(rows), [*labels, "an index column"]))
-    is_square = len(grid) == max(len(filled(row.cells)) for row in grid)
+    is_square = len(grid) == max(len(row.cells) for row in grid)
+    # A sheet drops an empty last column, which can make an index and a table over the points look square.
+    is_square = is_square and (len(grid) < 3 or grid[0].cells[-1] is not None)
     readings, errors = [], []
     for rows, labels in [(grid, skipped), *options]:
         try:
@@ -64,7 +78,7 @@ def _with_unmarked_labels(grid: list[Row], form: str, skipped: list[str]) -> Met
             return readings[0]
     if not readings:
         raise errors[-1] if len(grid) > 2 else errors[0]
-    if errors and is_square and len(grid) == 2 and form != "schedule":
+    if errors and len(grid) == len(filled(grid[0].cells)) == 2 and form != "schedule":
         raise InputError(
             f"{errors[0].cause}. If its 0, 1 is a header or an index, give --form schedule", line=errors[0].line
         )
@@ -169,6 +183,10 @@ def _is_heading(row: Row, has_row_labels: bool) -> bool:
 def _has_counting_header(grid: list[Row], margin: int) -> bool:
     """Whether the grid starts as pandas writes it: 0, 1, 2, … beside an empty corner, above an index."""
     top = filled(grid[0].cells[margin:])
+    # Aligned with spaces, the corner leaves no trace but a header that is one cell short.
+    is_short = all(len(filled(row.cells[margin:])) == len(top) + 1 for row in grid[1:])
+    if is_short and len(grid) + len(top) > 3 and _first_count(top) == 0:
+        top = [None, *top]
     if len(grid) < 2 or len(top) < 2 or top[0] is not None or _first_count(top[1:]) not in (0, 1):
         return False
     column = [row.cells[margin] if len(row.cells) > margin else None for row in grid[1:]]

@@ -8,7 +8,7 @@ from pepfix.errors import InputError, excerpt
 from pepfix.methods.shapes import MAX_EXTENT, Row, check_steps
 
 # Spreadsheet errors begin with # too, but stand where a number was meant.
-COMMENT = re.compile(r'\s*"?(?:#(?!DIV/0|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|##+(?:[,;\t]|$))|%|//)')
+COMMENT = re.compile(r'\s*"?(?:#(?!DIV/0|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|##+(?:[,;\t]|$))|%|//|```)')
 _TRAILING_COMMENT = re.compile(r"(?<=[^\s,;])(?:[,;\s]*\s)?(?:#(?![A-Z/0]+[!?]|N/A|##)|\s%+\s*[^\W\d]|\s//\s).*")
 _STARTS_WITH_NUMBER = re.compile(r'[\s",;|(]*[-+−]?[.\d]')
 _DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
@@ -71,6 +71,8 @@ def _delimiter(lines: list[Line]) -> str:
         bare = re.sub(r'"[^"]*"', "0", line).strip().rstrip("; \t")
         if ";" in bare:
             return ";"
+        if _ONE_DECIMAL.fullmatch(bare) and (line.startswith("\t\t") or line.rstrip().endswith(";")):
+            return ";" if ";" in line else "\t"
         if "|" in bare:
             return "|"
         if re.search(r",\s|\s,|,,|^,|,$", bare):

@@ -24,6 +24,7 @@ _NUMBER = re.compile(
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][+-]?[0-9]{1,2})?").fullmatch
 _PLAIN_RATIO = re.compile(r"(-?[0-9]{1,30})/([1-9][0-9]{0,30})").fullmatch
 _SIGNS = str.maketrans(dict.fromkeys("−–‐‑‒﹣－", "-") | dict.fromkeys("⁄∕", "/") | dict.fromkeys("\u200b\u200e\u200f"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -164,9 +165,11 @@ def _bounded(number: Fraction) -> Fraction:
 def _parse(typed: str) -> Exact:
     if len(typed) > MAX_CHARACTERS:
         raise InputError(f"{excerpt(typed)} is longer than the limit of {MAX_CHARACTERS:,} characters")
-    text = " ".join(typed.translate(_SIGNS).lower().split())
+    text = " ".join(typed.translate(_SIGNS).translate(_FULL_WIDTH).lower().split())
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
+        if re.fullmatch(_DECIMAL, text):
+            raise InputError(f"{excerpt(typed)} is ambiguous: in a spreadsheet, brackets can mean a minus sign")
     text = re.sub(r" ?([-+/*]) ?", r"\1", text).replace("+-", "-")
     match = _NUMBER.fullmatch(text)
     # A lone i or j is far more often a column's name than the imaginary unit.

@@ -99,7 +99,7 @@ def lay_out(grid: Sequence[Row], form: str) -> Layout:
     size, width = len(rows), max(lengths)
     check_steps(max(size, width), limit=MAX_STEPS + 1)
     values = _values(rows, max(size, width))
-    is_line = size == 1 or width == 1
+    is_line = size == 1 or (width == 1 and not (size == len(grid[0].cells) == 2 and not rows[0].cells))
     if form == "schedule" and not is_line:
         raise InputError(f"a schedule is one row or one column, but this table is {size} × {width}", line=rows[0].line)
     is_open = form in ("auto", "incremental")
@@ -109,7 +109,7 @@ def lay_out(grid: Sequence[Row], form: str) -> Layout:
         return _schedule(rows, values)
     if form == "points" or (is_open and (is_upper_only or _is_over_points(grid, rows, values))):
         return _points(rows, values)
-    if size > 1 and width == 1:
+    if size > 1 and is_line:
         raise InputError("a single column is a schedule, not a table of steps", line=rows[1].line)
     _require_zero(rows, np.triu(values, 1), "row i of a step table has i entries")
     cells = [_required(row, i, range(i + 1)) for i, row in enumerate(rows)]

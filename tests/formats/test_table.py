@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 from pepfix.errors import InputError
 from pepfix.formats.table import read_table, write_table
 from pepfix.methods.named import halpern, km
+from pepfix.methods.shapes import FORMS
 from pepfix.methods.table import Method
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -73,6 +74,7 @@ def workbook(*sheets):
         '"","V1","V2","V3"\n"1",0.5,0,0\n"2",-0.25,0.7,0\n"3",0.1,0,0.9\n',
         "step,0,1,2\n1,0.5\n2,-0.25,0.7\n3,0.1,0,0.9\n",
         ",F0,F1,F2\nx1,0.5\nx2,-0.25,0.7\nx3,0.1,0,0.9\n",
+        "\t0,5\t-0,25\t0,1\n\t\t0,7\t0\n\t\t\t0,9\n",
         ",,0.5\n,,-0.25,0.7\n,,0.1,0,0.9\n",
         "0,0,0,0\n0.5,0,0,0\n-0.25,0.7,0,0\n0.1,0,0.9,0\n",
         ",,,\n0.5,,,\n-0.25,0.7,,\n0.1,0,0.9,\n",
@@ -101,8 +103,11 @@ def test_a_table_as_people_save_it(read, text):
         "k,t\n1,0.5\n2,0.7\n3,0.25\n",
         "0,1,2\n0.5,0.7,0.25\n",
         ",0,1,2\n0,0.5,0.7,0.25\n",
+        "     0\n0  0.50\n1  0.70\n2  0.25\n",
         "steps,0.5,0.7,0.25\n",
         "[0.5, 0.7, 0.25]",
+        "```json\n[0.5, 0.7, 0.25]\n```\n",
+        "```\n０．５,0.7,0.25\n```\n",
     ],
 )
 def test_a_schedule_as_people_save_it(read, text):
@@ -135,6 +140,9 @@ def test_small_tables_that_resemble_labels(read, text, rows):
         ("1\n0,5", {"steps": [[1], [0, 5]], "schedule": [[1], [1, 0.5]]}),
         ("0,\n0.5,0", {"steps": [[0], [0.5, 0]], "points": [[0.5]]}),
         ("0,0,0\n1,0.5,0", {"steps": [[0], [1, 0.5]], "points": [[0.5]]}),
+        ("0,,\n1,0.5,", {"steps": [[0], [1, 0.5]], "points": [[0.5]]}),
+        ("0\n1.0", {"schedule": [[0], [0, 1]]}),
+        ("0\n0.5", {"schedule": [[0], [0, 0.5]]}),
         ("0,1\n0.5,0.7", {"schedule": [[0.5], [0.5, 0.7]]}),
     ],
 )
@@ -155,6 +163,9 @@ def test_an_ambiguous_file_is_refused_until_a_form_settles_it(read, text, readin
         ("# c\n\n1/0\n0.5\n", 3, "divides by zero"),
         ("#DIV/0!\n0.5\n0.5\n", 1, "not a number"),
         ("0.5,0.5,#N/A\n", 1, "not a number"),
+        ("0.5\n(0.25),0.5\n", 2, "brackets"),
+        (",0.5,0.7\n", 1, "missing"),
+        ("about 0.5\n0.7\n", 1, "not a number"),
         ("O.5\n0.5\n0.5\n", 1, "not a number"),
         ("abc,0\n0.3,0.6\n", 1, "not a number"),
         ("abc,0.5,0.5\n0.5\n", 1, "not a number"),
@@ -222,6 +233,7 @@ def test_a_formula_gives_its_saved_value(read):
         (lambda: workbook([[datetime.datetime(2020, 1, 2)]]), "is a date"),
         (lambda: workbook([[0.5]], [[0.7]]), "more than one sheet"),
         (lambda: workbook([[0.5]])[:500], "not a readable"),
+        (lambda: workbook([[0], [1, 0.5], [2, 0.3, 0.6]]), "ambiguous"),
         (lambda: workbook([[True]]), "truth value"),
         (lambda: '{"format": "pepfix-table", "version": 2, "table": [[1]]}', "version"),
         (lambda: '{"table": [[1]], "table": [[2]]}', "twice"),
@@ -278,3 +290,19 @@ def test_a_csv_on_standard_input_loads_nothing_heavy():
         "print(read_table('-').steps, {'scipy.io', 'openpyxl', 'sympy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], input="1,1,1", text=True).strip() == "3 set()"
+
+
+PIECES = ["0", "1", "2", "0.5", "1/3", "1j", "-", ",", ",", ";", "\t", " ", "\n", "\n", '"', "#", "k", "ab", "|", "["]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(PIECES), max_size=16).map("".join), st.sampled_from(FORMS))
+def test_any_text_gives_a_table_or_a_message(tmp_path_factory, text, form):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_text(text)
+    try:
+        method = read_table(path, form=form)
+    except InputError as error:
+        assert error.file == str(path)
+    else:
+        assert np.array_equal(Method(method.rows).matrix, method.matrix)
