@@ -33,6 +33,9 @@ def write_sdpa_data(path: FilePath, data: SdpaData, *, comment: str = "") -> Non
     order = np.lexsort(indices.T[::-1])
     entries = zip(indices[order].tolist(), np.asarray(data.values, float)[order].tolist(), strict=True)
     lines += [f"{matrix} {block} {row} {column} {value!r}" for (matrix, block, row, column), value in entries if value]
+    if len(data.c) and not np.any(np.asarray(data.values)[indices[:, 0] == len(data.c)]):
+        # Without an entry of the last matrix, the file could not be told from one that was cut short.
+        lines.append(f"{len(data.c)} 1 1 1 0.0")
     content = ("\n".join(lines) + "\n").encode(errors="backslashreplace")
     with replacing(path) as stream:
         stream.write(gzip.compress(content, mtime=0) if str(path).lower().endswith(".gz") else content)

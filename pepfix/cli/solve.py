@@ -1,0 +1,192 @@
+"""`pepfix solve`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pepfix.cli._output import JsonFlag, print_json, progress_line, warn
+from pepfix.conic import Problem, Result, solve
+from pepfix.conic.models import GRAPH_MODELS
+from pepfix.conic.solvers import SOLVERS
+from pepfix.conic.solvers.base import DEFAULT_MEMORY, DEFAULT_STEP
+from pepfix.conic.solving import DEFAULT_MAX_ITERATIONS
+from pepfix.errors import InputError, excerpt
+from pepfix.formats.atomic import check_writable
+from pepfix.formats.conic import read_sdpa, write_sdpa
+from pepfix.formats.graphs import graph_format, read_graph
+from pepfix.formats.solutions import read_solution, write_solution
+from pepfix.formats.text import source_name
+from pepfix.methods.named import halpern, km
+from pepfix.methods.numbers import exact_real
+from pepfix.methods.shapes import MAX_STEPS, check_steps
+from pepfix.methods.table import Method
+from pepfix.plots.figure import check_figure_path, save_figure
+
+_PROBLEMS = ("sdpa", *GRAPH_MODELS)
+_METHODS = (*SOLVERS, "halpern")
+_HALPERN_STEPS = 100
+_BEST = "not solved; these are the values of the best iterate"
+_ADVICE = {
+    "infeasible": "a checked ray proves it",
+    "unbounded": "a feasible point and a checked ray prove it",
+    "iteration-limit": _BEST,
+    "time-limit": _BEST,
+    "interrupted": _BEST,
+    "stalled": "the method diverged or rounding allows no progress; try another method, scaling or --tol",
+}
+
+
+def _file(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text)
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="An SDPA sparse file or a graph, perhaps gzipped; - for stdin.")],
+    problem: Annotated[
+        str | None,
+        typer.Option(help=f"{', '.join(_PROBLEMS)}. Default: theta for DIMACS, maxcut for an edge list, else sdpa."),
+    ] = None,
+    complement: Annotated[bool, typer.Option("--complement", help="Use the graph's complement.")] = False,
+    method: Annotated[str, typer.Option(help=f"{', '.join(_METHODS)}.")] = "auto",
+    tol: Annotated[float, typer.Option(help="The tolerance of the stopping rule.")] = 1e-6,
+    stop: Annotated[str, typer.Option(help="kkt (both residuals and the gap) or fixed-point.")] = "kkt",
+    memory: Annotated[int, typer.Option(help="How many iterates NCQN keeps.")] = DEFAULT_MEMORY,
+    step: Annotated[str | None, typer.Option(help=f"The step of KM and NCQN (default {DEFAULT_STEP}).")] = None,
+    table: Annotated[str | None, _file("Drive the map with this step table, again and again.")] = None,
+    form: Annotated[
+        str, typer.Option(help="How to read the table: auto, steps, schedule, points or incremental.")
+    ] = "auto",
+    steps: Annotated[
+        int | None, typer.Option(min=1, help=f"Halpern's steps (default {_HALPERN_STEPS}), or how many of KM to check.")
+    ] = None,
+    max_iterations: Annotated[int, typer.Option(help="Evaluations of the map.")] = DEFAULT_MAX_ITERATIONS,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds, after which the best iterate is given.")] = None,
+    warm_start: Annotated[str | None, _file("Start from a saved solution.")] = None,
+    output: Annotated[str | None, _file("Save the solution, and any ray, as a NumPy .npz archive.")] = None,
+    export_sdpa: Annotated[str | None, _file("Write the problem in SDPA sparse format.")] = None,
+    check_bound: Annotated[
+        bool, typer.Option("--check-bound", help="Compare the residuals of KM, Halpern or a table with the worst case.")
+    ] = False,
+    plot: Annotated[str | None, _file("Draw that comparison; implies --check-bound.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Solve a semidefinite program, or bound a graph's stable sets or cuts.
+
+    Example: pepfix solve examples/conic/johnson8-2-4.clq --problem theta-plus --complement
+    """
+    check_bound = check_bound or plot is not None
+    if step is not None and (table is not None or method == "halpern"):
+        raise InputError("--step is for km and ncqn; a table and Halpern fix their own steps")
+    exact_step = exact_real(DEFAULT_STEP if step is None else step, "the step")
+    if not 0 < exact_step < 1:
+        raise InputError(f"the step must be above 0 and below 1, not {excerpt(step)}")
+    chosen = _chosen_method(method, table, form, steps, check_bound)
+    _check_outputs([file, table], [output, export_sdpa, plot])
+    if plot is not None:
+        check_figure_path(plot)
+    kind, program = _read_problem(file, problem, complement)
+    start = None if warm_start is None else read_solution(warm_start)
+    if export_sdpa is not None:
+        write_sdpa(export_sdpa, program)
+    with progress_line() as show:
+        result = solve(
+            program,
+            method=chosen,
+            tol=tol,
+            stop=stop,
+            memory=memory,
+            step=float(exact_step),
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            start=start,
+            callback=lambda progress: show(f"iteration {progress.iteration}, residual {progress.residual:.1e}"),
+        )
+    if output is not None:
+        write_solution(output, result)
+    fields, text = result.summary() | {"problem": kind}, _text(kind, complement, program, result)
+    if check_bound:
+        from pepfix.cli._solve_bound import bound_json, bound_text, conic_bound
+        from pepfix.plots.practice import bound_figure
+
+        if not isinstance(chosen, Method):
+            chosen = km(steps or min(max(result.iterations - 1, 1), MAX_STEPS), exact_step)
+        check = conic_bound(program, result, chosen, start, time_limit)
+        fields["bound_check"] = bound_json(check) if check else None
+        text += f"\n\n{bound_text(check)}" if check else ""
+        if check and plot is not None:
+            save_figure(bound_figure(check, title=f"{Path(file).name}: {kind}"), plot)
+    if json:
+        print_json(fields)
+    else:
+        print(text)
+    if result.status not in ("solved", "infeasible", "unbounded") or (check_bound and not (check and check.holds)):
+        raise typer.Exit(1)
+
+
+def _chosen_method(name: str, table: str | None, form: str, steps: int | None, check_bound: bool) -> str | Method:
+    if table is not None:
+        if name != "auto" or steps is not None:
+            raise InputError("a table fixes the method, so --method and --steps cannot go with it")
+        from pepfix.formats.table import read_table
+
+        return read_table(table, form=form)
+    if form != "auto":
+        raise InputError("--form says how to read a table, so it needs --table")
+    if name not in _METHODS:
+        raise InputError(f"unknown method {excerpt(name)}; choose from {', '.join(_METHODS)}")
+    if name == "halpern":
+        return halpern(steps or _HALPERN_STEPS)
+    if not check_bound:
+        if steps is not None:
+            raise InputError("--steps is for --method halpern and --check-bound; did you mean --max-iterations?")
+        return name
+    if name not in ("auto", "km"):
+        raise InputError(f"{name} has no fixed steps and so no bound; --check-bound takes km, halpern or --table")
+    check_steps(steps or 0)
+    return "km"
+
+
+def _check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
+    taken = {os.path.realpath(path) for path in inputs if path is not None}
+    for path in outputs:
+        if path is not None:
+            check_writable(path)
+            if os.path.realpath(path) in taken:
+                raise InputError("cannot write: it is also an input or another output of this command", path)
+            taken.add(os.path.realpath(path))
+
+
+def _read_problem(file: str, kind: str | None, complement: bool) -> tuple[str, Problem]:
+    if kind is None:
+        kind = {"dimacs": "theta", "edges": "maxcut", None: "sdpa"}[graph_format(file)]
+        if kind != "sdpa":
+            warn(f"the file is a graph and no --problem was given, so this is --problem {kind}")
+    if kind not in _PROBLEMS:
+        raise InputError(f"unknown problem {excerpt(kind)}; choose from {', '.join(_PROBLEMS)}")
+    if kind == "sdpa":
+        if complement:
+            raise InputError("--complement is for graphs, and this file is read as SDPA")
+        return kind, read_sdpa(file)
+    graph = read_graph(file)
+    try:
+        return kind, GRAPH_MODELS[kind](graph.complement() if complement else graph)
+    except InputError as error:
+        raise InputError(error.cause, source_name(file)) from None
+
+
+def _text(kind: str, complement: bool, problem: Problem, result: Result) -> str:
+    rows, size = problem.constraints.shape
+    fields = {
+        "problem": f"{kind}{' of the complement' * complement}, {size:,} variables, {rows:,} constraints",
+        "status": f"{result.status}: {_ADVICE[result.status]}" if result.status in _ADVICE else result.status,
+    }
+    if result.ray is None:
+        fields |= {
+            "objective": f"{result.objective:.9g}",
+            "dual objective": f"{result.dual_objective:.9g}",
+            "residuals": f"primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e}, gap {result.gap:.1e}",
+        }
+    fields["iterations"] = f"{result.iterations:,} of {result.method}, in {result.seconds:.2f} s"
+    return "\n".join(f"{label:<16}{value}" for label, value in fields.items())

@@ -1,0 +1,40 @@
+"""A solver for conic programs, by way of a nonexpansive map whose fixed points are their solutions.
+
+Graph problems are in `pepfix.conic.models`, and the solver object for CVXPY in `pepfix.conic.cvxpy_solver`.
+"""
+
+from pepfix.conic.cones import (
+    L1,
+    DoublyNonnegative,
+    Free,
+    LInfinity,
+    Nonnegative,
+    SecondOrder,
+    Semidefinite,
+    Zero,
+    smat,
+    svec,
+)
+from pepfix.conic.lagrangian import ReducedLagrangian
+from pepfix.conic.problem import Problem
+from pepfix.conic.result import Progress, Result, Solution
+from pepfix.conic.solving import solve
+
+__all__ = [
+    "L1",
+    "DoublyNonnegative",
+    "Free",
+    "LInfinity",
+    "Nonnegative",
+    "Problem",
+    "Progress",
+    "ReducedLagrangian",
+    "Result",
+    "SecondOrder",
+    "Semidefinite",
+    "Solution",
+    "Zero",
+    "smat",
+    "solve",
+    "svec",
+]

@@ -1,0 +1,12 @@
+"""The solvers, one a file. A new one needs only its line here."""
+
+from pepfix.conic.solvers.base import Solver
+from pepfix.conic.solvers.km import KrasnoselskiiMann
+from pepfix.conic.solvers.ncqn import PublishedQuasiNewton, SafeguardedQuasiNewton
+
+SOLVERS: dict[str, type[Solver]] = {
+    "auto": SafeguardedQuasiNewton,
+    "km": KrasnoselskiiMann,
+    "ncqn": SafeguardedQuasiNewton,
+    "ncqn-published": PublishedQuasiNewton,
+}

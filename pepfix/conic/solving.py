@@ -1,0 +1,142 @@
+"""`solve`: check the options, run a solver, and say what its ending means for the user's problem."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from pepfix.conic.cones.base import whole_number
+from pepfix.conic.driver import Budget, Driver, Outcome
+from pepfix.conic.memory import require_memory
+from pepfix.conic.problem import Problem, real_array
+from pepfix.conic.result import Progress, Result, Solution, Status
+from pepfix.conic.solvers import SOLVERS
+from pepfix.conic.solvers.base import DEFAULT_MEMORY, DEFAULT_STEP, Settings, Solver
+from pepfix.conic.solvers.table import StepTable
+from pepfix.errors import InputError, excerpt
+from pepfix.machine import blas_threads
+from pepfix.methods.table import as_method
+
+STOPPING_RULES = ("kkt", "fixed-point")
+DEFAULT_MAX_ITERATIONS = 100_000
+
+# Below this order an eigendecomposition is no faster on several threads than on one.
+_THREADED_ORDER = 400
+
+
+def solve(
+    problem: Problem,
+    *,
+    method: Any = "auto",
+    tol: float = 1e-6,
+    stop: str = "kkt",
+    memory: int = DEFAULT_MEMORY,
+    step: float = DEFAULT_STEP,
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
+    time_limit: float | None = None,
+    start: Result | Solution | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Solve a conic program.
+
+    `method` is auto, km, ncqn or ncqn-published, or a step table. With `stop="kkt"`, solved means that the relative
+    primal residual, dual residual and gap are all within `tol`; with "fixed-point", that the scaled residual of the
+    fixed-point map is. `memory` is how many iterates NCQN keeps, and `step` is the t of KM and NCQN. An iteration is
+    one evaluation of the map. `start` is an earlier result or solution. `callback` is called after every iteration.
+    KeyboardInterrupt ends the run with the best iterate and the status interrupted.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve needs a pepfix.conic.Problem, not {type(problem).__name__}")
+    if stop not in STOPPING_RULES:
+        raise InputError(f"unknown stopping rule {excerpt(stop)}; choose from {', '.join(STOPPING_RULES)}")
+    settings = Settings(
+        _between(tol, "the tolerance", 1), _between(step, "the step", 1), whole_number(memory, "the memory")
+    )
+    name, solver, settings = _choose(method, settings)
+    seconds = math.inf if time_limit in (None, math.inf) else _between(time_limit, "the time limit", math.inf)
+    budget = Budget(whole_number(max_iterations, "the iteration limit", 1), seconds, callback)
+    require_memory(solver.doubles(problem, settings), f"this problem, with the method {name},")
+
+    def run(program: Problem, solver: type[Solver], first: Solution | None, rule: str) -> Outcome:
+        return Driver(program, budget, settings.tol, rule).run(solver(program, settings, first))
+
+    with blas_threads(None if problem.largest_order >= _THREADED_ORDER else 1):
+        outcome = run(problem, solver, _checked_start(problem, start), stop)
+        status, ray = _verdict(problem, outcome, budget, lambda program: run(program, SOLVERS["auto"], None, "kkt"))
+    measures, sign = outcome.measures, -1.0 if problem.negated else 1.0
+    objectives = (measures.objective, measures.dual_objective)
+    if ray is not None:
+        objectives = (math.inf if (status == "infeasible") != problem.dual_form else -math.inf,) * 2
+    return Result(
+        status=status,
+        objective=sign * objectives[0] + 0.0,
+        dual_objective=sign * objectives[1] + 0.0,
+        primal_residual=measures.primal_residual,
+        dual_residual=measures.dual_residual,
+        gap=measures.gap,
+        fixed_point_residual=outcome.residual,
+        iterations=budget.iterations,
+        seconds=budget.seconds,
+        method=name,
+        solution=outcome.solution,
+        ray=ray,
+    )
+
+
+def _verdict(
+    problem: Problem, outcome: Outcome, budget: Budget, run: Callable[[Problem], Outcome]
+) -> tuple[Status, Solution | None]:
+    """A ray of the user's problem makes it unbounded only if it is feasible, which a run without objective settles."""
+    if outcome.ray is None:
+        return cast(Status, outcome.ending), None
+    if (outcome.ending == "no-dual") == problem.dual_form:
+        return "infeasible", outcome.ray
+    if limit := budget.exhausted():
+        return limit, None
+    if problem.dual_form:
+        feasibility = run(dataclasses.replace(problem, rhs=np.zeros_like(problem.rhs)))
+    else:
+        feasibility = run(dataclasses.replace(problem, cost=np.zeros(problem.cone.dimension)))
+    if feasibility.ray is not None:
+        return "infeasible", feasibility.ray
+    return ("unbounded", outcome.ray) if feasibility.ending == "solved" else (cast(Status, feasibility.ending), None)
+
+
+def _choose(method: Any, settings: Settings) -> tuple[str, type[Solver], Settings]:
+    if isinstance(method, str):
+        if method not in SOLVERS:
+            raise InputError(
+                f"unknown method {excerpt(method)}; choose from {', '.join(SOLVERS)}, or give a step table"
+            )
+        return method, SOLVERS[method], settings
+    table = as_method(method)
+    if table.is_complex:
+        raise InputError("a conic program is real, so the step table must have no complex entries")
+    if not table.matrix[-1].any():
+        raise InputError("the step table ends where it starts, so it cannot solve anything")
+    return table.name, StepTable, dataclasses.replace(settings, table=table)
+
+
+def _between(value: Any, what: str, upper: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < upper:
+        limit = "" if upper == math.inf else f" and below {upper:g}"
+        raise InputError(f"{what} must be a number above 0{limit}, not {excerpt(value)}")
+    return float(value)
+
+
+def _checked_start(problem: Problem, start: Result | Solution | None) -> Solution | None:
+    if start is None:
+        return None
+    solution = start.solution if isinstance(start, Result) else start
+    if not isinstance(solution, Solution):
+        raise InputError(f"the start must be a Result or a Solution, not {type(start).__name__}")
+    rows, size = problem.constraints.shape
+    lengths = {"x": size, "y": rows, "s": size, "s_nonnegative": len(problem.nonnegative_entries)}
+    vectors = {name: real_array(getattr(solution, name), f"the start's {name}") for name in lengths}
+    for name, vector in vectors.items():
+        if vector.shape != (lengths[name],) and (name != "s_nonnegative" or vector.size):
+            raise InputError(f"the start's {name} has shape {vector.shape}, but this problem needs ({lengths[name]},)")
+    return Solution(**vectors)
