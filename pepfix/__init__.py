@@ -1,6 +1,63 @@
-"""How slow can a fixed-point method be? Exact worst cases, proofs and better steps."""
+"""How slow can a fixed-point method be? Exact worst cases, proofs and better steps.
 
-from pepfix.errors import InputError
-from pepfix.methods.table import Method
+The names in `__all__`, here and in the packages listed there, are the supported interface. All else is private.
+"""
 
-__all__ = ["InputError", "Method"]
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pepfix.analysis.cvxpy_model import cvxpy_model
+    from pepfix.analysis.rate import RateResult, rate
+    from pepfix.errors import InputError
+    from pepfix.formats.gram_sdpa import export_sdpa
+    from pepfix.formats.table import read_table, write_table
+    from pepfix.methods.named import dual_halpern, dual_oc_halpern, halpern, inertial_km, km, oc_halpern, picard
+    from pepfix.methods.running import run
+    from pepfix.methods.table import Method, as_method
+    from pepfix.methods.tracing import trace
+
+# Modules load on first use, so that a rate never waits for CVXPY, SymPy or Matplotlib.
+_MODULES = {
+    "analysis.cvxpy_model": ("cvxpy_model",),
+    "analysis.rate": ("RateResult", "rate"),
+    "errors": ("InputError",),
+    "formats.gram_sdpa": ("export_sdpa",),
+    "formats.table": ("read_table", "write_table"),
+    "methods.named": ("dual_halpern", "dual_oc_halpern", "halpern", "inertial_km", "km", "oc_halpern", "picard"),
+    "methods.running": ("run",),
+    "methods.table": ("Method", "as_method"),
+    "methods.tracing": ("trace",),
+}
+
+__all__ = [
+    "InputError",
+    "Method",
+    "RateResult",
+    "as_method",
+    "cvxpy_model",
+    "dual_halpern",
+    "dual_oc_halpern",
+    "export_sdpa",
+    "halpern",
+    "inertial_km",
+    "km",
+    "oc_halpern",
+    "picard",
+    "rate",
+    "read_table",
+    "run",
+    "trace",
+    "write_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module 'pepfix' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,81 @@
+"""Published rates, recognised from a table's numbers. They label a computed bracket and never enter it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from pepfix.analysis.question import Question
+from pepfix.methods import named
+from pepfix.methods.table import Method
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    formula: str
+    source: str
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.formula} ({self.source})"
+
+
+def closed_form(method: Method, question: Question, lower: float, upper: float) -> ClosedForm | None:
+    """The known formula for this table and question, provided that it lies in the bracket."""
+    if method.is_complex or method.steps == 0 or question.initial != "distance" or question.operator.split:
+        return None
+    try:
+        forms = _candidates(method, question)
+        return next((form for form in forms if lower * (1 - 1e-12) <= form.value <= upper * (1 + 1e-12)), None)
+    except OverflowError:
+        return None
+
+
+def _candidates(method: Method, question: Question) -> Iterator[ClosedForm]:
+    operator, n = question.operator, method.steps
+    q, step = operator.contraction, float(method.matrix[1, 0])
+    constant = _matches(method.matrix, step * np.tri(n + 1, k=-1))
+    if question.criterion == "distance" and q is not None and constant and step == 1:
+        yield ClosedForm("q^(2n)", "Picard iteration, Banach", float(q) ** (2 * n))
+    if question.criterion != "residual":
+        return
+    # With μ = 0, the operator I − (2/L)F is nonexpansive.
+    half = float(operator.L) / 2
+    if operator.mu == 0:
+        factor, meaning = ("", "") if operator.L == 2 else ("(L/2)^2 * ", ", t = step * L/2")
+        if constant and operator.L == 1 and step == 1:
+            yield ClosedForm("(n/(n+1))^n / (n+1)", "proximal point method, Gu and Yang", (n / (n + 1)) ** n / (n + 1))
+        if constant and 0 < step * half <= 1:
+            form = _km(n, step * half)
+            yield ClosedForm(factor + form.formula + meaning, form.source, half**2 * form.value)
+        for build, source in (named.halpern, "Lieder"), (named.dual_halpern, "Yoon, Kim, Suh and Ryu"):
+            if not constant or n == 1:
+                other = build(n)
+                if _matches(half * method.matrix, other.matrix):
+                    yield ClosedForm(f"{factor}4/(n+1)^2", f"{other.name}, {source}", half**2 * 4 / (n + 1) ** 2)
+    elif q is not None and 0 < q < 1 and _is_optimal_for_contractions(method, q):
+        value = ((1 + q) * float(q) ** n / math.fsum(float(q) ** k for k in range(n + 1))) ** 2
+        yield ClosedForm("(1+q)^2 / (sum_(k=0..n) q^-k)^2", "optimal for contractions, Park and Ryu", value)
+
+
+def _km(n: int, t: float) -> ClosedForm:
+    if t > (1 + math.sqrt(n / (n + 1))) / 2:
+        return ClosedForm("4 (2t-1)^(2n)", "KM, Lieder's Theorem 4.9", 4 * (2 * t - 1) ** (2 * n))
+    source = "KM, Lieder's " + ("Theorem 4.9" if t >= 0.5 else "conjecture (147), not a theorem")
+    power = (n / (n + 1)) ** n
+    crossing = (n + 1 - n * power + math.sqrt((n + 1) * (n + 1 - (2 * n + 1) * power))) / (2 * (n * n * power + n + 1))
+    if t < min(crossing, 0.5):
+        return ClosedForm("4 / (2nt+1)^2", source, 4 / (2 * n * t + 1) ** 2)
+    return ClosedForm("(n/(n+1))^n / ((n+1) t (1-t))", source, power / ((n + 1) * t * (1 - t)))
+
+
+def _is_optimal_for_contractions(method: Method, q: Fraction) -> bool:
+    return any(
+        _matches(method.matrix, build(method.steps, q).matrix) for build in (named.oc_halpern, named.dual_oc_halpern)
+    )
+
+
+def _matches(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(np.all(np.abs(first - second) <= 1e-14 * np.abs(second)))

@@ -1,0 +1,171 @@
+"""The Gram program of a table: thesis (180) and (201), and section 4.4 for complex steps.
+
+Its unknown is the Gram matrix G of a basis: x₀ − x* and the shifted residuals F xᵢ − s(xᵢ − x*), where s is the
+class's shift, each divided by the largest size that a linear operator gives it. In that basis a contraction's late
+iterates are no small differences of large vectors, and the entries of G are near 1 however tiny or huge the rate is.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pepfix.analysis.criteria import ROUNDING, criterion_factors, initial_factor, inner_products, row_norms
+from pepfix.analysis.linear import linear_worst_case
+from pepfix.analysis.merging import MergedTable
+from pepfix.analysis.question import Question
+
+_CLOSE = 0.05
+CLOSEST = 1e-14
+
+
+@dataclass(frozen=True)
+class Products:
+    """The inner products Re⟨leftₖ, rightₖ⟩, with a bound on the rounding error of each row."""
+
+    left: np.ndarray
+    right: np.ndarray
+    left_error: np.ndarray
+    right_error: np.ndarray
+
+    @property
+    def values(self) -> np.ndarray:
+        return inner_products(self.left, self.right)
+
+    @functools.cached_property
+    def norms(self) -> tuple[np.ndarray, np.ndarray]:
+        return row_norms(self.left), row_norms(self.right)
+
+    @property
+    def errors(self) -> np.ndarray:
+        left, right = self.norms
+        return self.left_error * (right + self.right_error) + left * (self.right_error + 2 * ROUNDING * right)
+
+
+@dataclass(frozen=True)
+class Points:
+    """A run of the method in coordinates: one row for each distinct point, and a last row of zeros for x*."""
+
+    question: Question
+    point_of: np.ndarray
+    x: np.ndarray
+    shifted: np.ndarray
+    x_error: np.ndarray
+    shifted_error: np.ndarray
+
+    @functools.cached_property
+    def residuals(self) -> np.ndarray:
+        return self.shifted + float(self.question.operator.shift) * self.x
+
+    @property
+    def _residual_error(self) -> np.ndarray:
+        return self.shifted_error + float(self.question.operator.shift) * self.x_error
+
+    def criterion(self) -> Products:
+        return Products(
+            *criterion_factors(self.question, self.point_of, self.x, self.residuals),
+            *criterion_factors(self.question, self.point_of, self.x_error, self._residual_error),
+        )
+
+    def initial(self) -> Products:
+        row = initial_factor(self.question, self.x, self.residuals)
+        error = initial_factor(self.question, self.x_error, self._residual_error)
+        return Products(row, row, error, error)
+
+    def inequalities(self, pairs: np.ndarray) -> Products:
+        """The class's inequalities, for rows (i, j, which inequality) of `pairs`."""
+        first, second, kind = pairs.T
+        moved, changed = self.x[first] - self.x[second], self.shifted[first] - self.shifted[second]
+        moved_error = self.x_error[first] + self.x_error[second]
+        changed_error = self.shifted_error[first] + self.shifted_error[second]
+        operator = self.question.operator
+        weights = np.array(
+            [[(a, a * operator.shift + b) for a, b in factors] for factors in operator.inequalities], dtype=float
+        )
+        (a, b), (c, d) = weights[kind].transpose(1, 2, 0)
+        return Products(
+            a[:, None] * changed + b[:, None] * moved,
+            c[:, None] * changed + d[:, None] * moved,
+            np.abs(a) * changed_error + np.abs(b) * moved_error,
+            np.abs(c) * changed_error + np.abs(d) * moved_error,
+        )
+
+
+class GramProgram:
+    """Maximise the criterion over G ⪰ 0 with initial ≤ 1 and the class's inequalities between pairs of points."""
+
+    def __init__(self, question: Question, table: MergedTable) -> None:
+        self.question = question
+        self.table = table
+        self.linear = linear_worst_case(question, table)
+        self.sizes = self.linear.sizes
+        self.order = len(self.sizes)
+        self.star = table.size
+        self._x, self._x_error = self._coefficients()
+
+    def _coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each xᵢ − x* in the basis, and a componentwise bound on its rounding error."""
+        table, shift = self.table, float(self.question.operator.shift)
+        if shift == 0:
+            start = np.ones((table.size, self.order - table.size))
+            x = np.hstack([start, -table.steps]) * self.sizes
+            return x, 2 * ROUNDING * np.abs(x)
+        identity = np.eye(table.size)
+        recurrence = identity - np.eye(table.size, k=-1)
+        magnitudes = np.abs(recurrence) + shift * np.abs(table.increments)
+        source = np.hstack([identity[:, :1], -table.increments]) * self.sizes
+        recurrence = recurrence + shift * table.increments
+        x = solve_triangular(recurrence, source, lower=True)
+        response = np.abs(solve_triangular(recurrence, identity, lower=True))
+        return x, ROUNDING * (response @ (magnitudes @ np.abs(x) + np.abs(source)) + np.abs(x))
+
+    def points(self, frame: np.ndarray) -> Points:
+        """The run in which the basis vectors are the rows of `frame`, so that G = frame · frameᴴ."""
+        sizes, norms = self.sizes[-self.table.size :], row_norms(frame)
+        zeros = np.zeros((1, frame.shape[1]))
+        return Points(
+            self.question,
+            self.table.point_of,
+            np.vstack([self._x @ frame, zeros]),
+            np.vstack([sizes[:, None] * frame[-self.table.size :], zeros]),
+            np.append(self._x_error @ norms, 0),
+            np.append(ROUNDING * sizes * norms[-self.table.size :], 0),
+        )
+
+    @functools.cached_property
+    def basis(self) -> Points:
+        return self.points(np.eye(self.order, dtype=self.table.steps.dtype))
+
+    @functools.cached_property
+    def start_frame(self) -> np.ndarray:
+        """Where a solver should start: orthogonal basis vectors, except that close points get close residuals."""
+        frame = np.eye(self.order, dtype=self.table.steps.dtype)
+        first = self.order - self.table.size
+        width = float(self.question.operator.L - self.question.operator.mu)
+        sizes, reach = self.sizes[first:], _CLOSE * self.sizes[first:] / width
+        x = self._x.copy()
+        for i in range(1, self.table.size):
+            # No earlier point uses the newest residual, so its part bounds the distance from all of them.
+            if abs(x[i, first + i - 1]) >= reach[i]:
+                continue
+            distances = row_norms(x[:i] - x[i])
+            nearest, row = distances.argmin(), first + i
+            if distances[nearest] < reach[i]:
+                frame[row] = frame[first + nearest] * (sizes[nearest] / sizes[i])
+                frame[row, row] = max(width * distances[nearest] / sizes[i], CLOSEST)
+                x[:, :row] += np.outer(x[:, row], frame[row, :row])
+                x[:, row] *= frame[row, row]
+        return frame
+
+    def scalar_frame(self, offset: complex, x: np.ndarray) -> np.ndarray:
+        """The frame of the run `x` on F = (shift + offset)·I: one complex column, or its two real ones."""
+        column = np.append(x[:1], offset * x)[-self.order :] / self.sizes
+        return column[:, None] if np.iscomplexobj(self.table.steps) else np.column_stack([column.real, column.imag])
+
+    @functools.cached_property
+    def pairs(self) -> np.ndarray:
+        """Every inequality as a row (i, j, which), with i < j and j = `star` for x*."""
+        first, second = np.triu_indices(self.table.size + self.question.anchored, 1)
+        kinds = range(len(self.question.operator.inequalities))
+        return np.vstack([np.column_stack([first, second, np.full_like(first, kind)]) for kind in kinds])

@@ -1,0 +1,162 @@
+"""The worst-case rate of a fixed-step method."""
+
+import math
+import numbers
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+from pepfix.analysis.bracket import Bracket
+from pepfix.analysis.closed_forms import closed_form
+from pepfix.analysis.merging import MergedTable
+from pepfix.analysis.program import GramProgram
+from pepfix.analysis.question import Question
+from pepfix.analysis.search import Budget, Progress, search
+from pepfix.errors import InputError, excerpt
+from pepfix.machine import blas_threads
+from pepfix.methods.numbers import Exact
+from pepfix.methods.table import Method, as_method
+
+DEFAULT_SOLVER = "pepfix"
+
+
+@dataclass(frozen=True, eq=False)
+class RateResult:
+    """A bracket lower ≤ rate ≤ upper. Both ends are infinite if the status is `unbounded`."""
+
+    upper: float
+    lower: float
+    status: Literal["tight", "bound", "unbounded"]
+    reason: str | None
+    """Why the status is only `bound`: time, memory, interrupted, precision or class."""
+    method: Method
+    solver: str
+    seconds: float
+    _question: Question = field(repr=False)
+    _bracket: Bracket | None = field(repr=False)
+
+    @property
+    def steps(self) -> int:
+        return self.method.steps
+
+    @property
+    def operator(self) -> str:
+        return self._question.operator.name
+
+    @property
+    def criterion(self) -> str:
+        return self._question.criterion
+
+    @property
+    def initial(self) -> str:
+        return self._question.initial
+
+    @property
+    def inequality(self) -> str:
+        """What `upper` claims, in full, with the bound rounded up."""
+        return self._question.inequality(self.steps, rounded_text(self.upper, up=True))
+
+    @property
+    def closed_form(self) -> str | None:
+        """The published formula for this table and question, if there is one."""
+        form = closed_form(self.method, self._question, self.lower, self.upper)
+        return str(form) if form else None
+
+
+def rounded_text(bound: float, *, up: bool) -> str:
+    """Ten digits of a bound, rounded outwards so that the printed number is a bound too."""
+    import decimal
+
+    if not math.isfinite(bound):
+        return "infinity"
+    context = decimal.Context(prec=10, rounding=decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
+    return f"{float(context.create_decimal(bound)):.10g}"
+
+
+def rate(
+    table: Any,
+    *,
+    operator: str = "nonexpansive",
+    criterion: str = "residual",
+    initial: str = "distance",
+    form: str = "auto",
+    solver: str = DEFAULT_SOLVER,
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    threads: int = 1,
+    progress: Callable[[Progress], bool | None] | None = None,
+) -> RateResult:
+    """Bracket the smallest τ with criterion ≤ τ · initial, over all operators of the class and all Hilbert spaces.
+
+    `table` is a Method, nested lists or an array. `solver` is `pepfix` or one of CVXPY's. The result is `tight` if the
+    bracket is within `tol`, relative. When `time_limit` (seconds) or `memory_limit` (gigabytes) would be passed, or
+    `progress` returns True, the result is the bracket so far. More BLAS `threads` pay only for thousands of pairs.
+    """
+    start = time.monotonic()
+    _check_options(tol, time_limit, memory_limit, threads)
+    method, question = as_method(table, form=form), Question.parse(operator, criterion, initial)
+    solver = str(solver).strip().lower()
+    tighten: Callable[[Bracket, float, Budget], str | None] = search
+    if solver != DEFAULT_SOLVER:
+        from pepfix.analysis.cvxpy_solver import cvxpy_search
+
+        tighten = cvxpy_search(solver)
+    if question.unbounded:
+        return RateResult(math.inf, math.inf, "unbounded", None, method, solver, 0.0, question, None)
+
+    bracket, reason = None, None
+    if question.operator.mu == question.operator.L:
+        lower, upper = _enclosure(single_operator_rate(method, question))
+    else:
+        budget = Budget(time_limit, None if memory_limit is None else 1e9 * memory_limit, progress, start)
+        with blas_threads(threads):
+            bracket = Bracket(GramProgram(question, MergedTable.of(method)))
+            reason = tighten(bracket, tol, budget)
+            lower, upper = bracket.lower, bracket.upper
+    if lower > upper:
+        raise ArithmeticError(f"the checked bounds {lower} and {upper} contradict each other; this is a bug in pepfix")
+    seconds = time.monotonic() - start
+    if upper < math.inf and upper - lower <= tol * upper:
+        return RateResult(upper, lower, "tight", None, method, solver, seconds, question, bracket)
+    reason = reason or ("class" if bracket and question.operator.split else "precision")
+    return RateResult(upper, lower, "bound", reason, method, solver, seconds, question, bracket)
+
+
+def check_positive(value: object, what: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise InputError(f"{what} must be a positive number, not {excerpt(value)}")
+
+
+def _check_options(tol: float, time_limit: float | None, memory_limit: float | None, threads: int) -> None:
+    check_positive(tol, "the tolerance")
+    if tol >= 1:
+        raise InputError(f"the tolerance is relative and must be below 1, not {tol}")
+    for limit, what in (time_limit, "the time limit"), (memory_limit, "the memory limit"):
+        if limit is not None:
+            check_positive(limit, what)
+    if not isinstance(threads, numbers.Integral) or not 1 <= threads <= 1024:
+        raise InputError(f"the number of threads must be a whole number from 1 to 1024, not {excerpt(threads)}")
+
+
+def single_operator_rate(method: Method, question: Question) -> Fraction:
+    """The exact rate when μ = L, where F x = μ(x − x*) is the only operator and the program has no interior."""
+    mu = question.operator.mu
+    x: list[Exact] = [Fraction(1)]
+    for row in method.rows:
+        x.append(1 - mu * sum((step * point for step, point in zip(row, x, strict=True)), Fraction(0)))
+    squares = [point.real**2 + point.imag**2 for point in x]
+    total = sum(squares) if question.criterion == "residual-sum" else squares[-1]
+    power = {"distance": 0, "inner": 1}.get(question.criterion, 2) - 2 * (question.initial == "residual")
+    return Fraction(total * mu**power)
+
+
+def _enclosure(value: Fraction) -> tuple[float, float]:
+    if value > sys.float_info.max:
+        return sys.float_info.max, math.inf
+    nearest = float(value)
+    below, above = math.nextafter(nearest, 0), math.nextafter(nearest, math.inf)
+    return nearest if nearest <= value else below, nearest if nearest >= value else above

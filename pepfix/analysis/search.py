@@ -1,0 +1,166 @@
+"""Closing the bracket with as few pairs as will do.
+
+Any set of pairs gives an upper bound, and the worst linear operator a lower one. The search starts with about four
+pairs a step, which settles most methods, and then adds the pairs that the worst case so far breaks.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pepfix.analysis.bracket import Bracket
+from pepfix.analysis.interior_point import Iterate, iterates
+from pepfix.analysis.program import GramProgram
+from pepfix.machine import available_memory
+
+# The last digits cost two or three iterations, so the solver aims well below the tolerance.
+_AIM = 1 / 500
+_ALWAYS_FITS = 100e6
+_OVERHEAD_FLOPS = 2e7
+_SLOWEST_FLOPS_PER_SECOND = 1e10
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a solve stands. `gap` is the solver's own estimate, relative; only the final bracket is checked."""
+
+    pairs: int
+    iteration: int
+    gap: float
+
+
+@dataclass
+class Budget:
+    """What a search may spend. The callback stops it by returning True."""
+
+    seconds: float | None = None
+    memory: float | None = None
+    progress: Callable[[Progress], bool | None] | None = None
+    start: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        return np.inf if self.seconds is None else self.seconds - (time.monotonic() - self.start)
+
+    def fits(self, size: float) -> bool:
+        if self.memory is not None and size > self.memory:
+            return False
+        return size < _ALWAYS_FITS or size < 0.7 * available_memory()
+
+
+class _Stop(Exception):
+    """Carries the reason why the search ends early."""
+
+
+def _iteration_cost(program: GramProgram, pairs: int) -> float:
+    products = (4 * pairs**2 * program.order + 40 * program.order**3) * (program.table.steps.itemsize // 8) ** 2
+    return pairs**3 / 3 + products + _OVERHEAD_FLOPS
+
+
+def _memory(program: GramProgram, pairs: int) -> float:
+    return 8 * pairs**2 + program.table.steps.itemsize * program.order * (14 * pairs + 30 * program.order)
+
+
+def near_pairs(program: GramProgram, reach: int) -> np.ndarray:
+    """A mask of the pairs at most `reach` steps apart, and those with the last point or with x*."""
+    first, second, _ = program.pairs.T
+    last = program.table.point_of[-1]
+    return (second - first <= reach) | (second == program.star) | (second == last) | (first == last)
+
+
+def search(bracket: Bracket, tolerance: float, budget: Budget) -> str | None:
+    """Tighten the bracket. Returns why it stopped short of the tolerance, or None if it did not."""
+    try:
+        _Search(bracket, tolerance, budget).run()
+        reason = "precision"
+    except _Stop as stop:
+        reason = str(stop)
+    except MemoryError:
+        reason = "memory"
+    return None if bracket.closed(tolerance) else reason
+
+
+class _Search:
+    def __init__(self, bracket: Bracket, tolerance: float, budget: Budget) -> None:
+        self.bracket, self.program = bracket, bracket.program
+        self.tolerance, self.budget = tolerance, budget
+        self.flops_per_second = _SLOWEST_FLOPS_PER_SECOND
+
+    def run(self) -> None:
+        program, spent = self.program, 0.0
+        chosen = near_pairs(program, 2)
+        while True:
+            # The smaller sets together never cost more than about as much as all pairs would.
+            spent += _iteration_cost(program, int(chosen.sum()))
+            if spent > 0.7 * _iteration_cost(program, len(chosen)) and self._obstacle(len(chosen)) is None:
+                chosen[:] = True
+            if obstacle := self._obstacle(int(chosen.sum())):
+                raise _Stop(obstacle)
+            margins = self._round(chosen)
+            if self.bracket.closed(self.tolerance / 2) or chosen.all():
+                return
+            broken = np.flatnonzero((margins < 0) & ~chosen)
+            if len(broken):
+                count = max(3 * program.order, int(chosen.sum()) // 2)
+                # Pairs that are only just met are the next to break.
+                count = min(count, 2 * len(broken) + program.order)
+                chosen[np.argsort(np.where(chosen, np.inf, margins))[:count]] = True
+            elif self.bracket.closed(self.tolerance) or not self.budget.fits(_memory(program, len(chosen))):
+                return
+            else:
+                chosen[:] = True
+
+    def _obstacle(self, pairs: int) -> str | None:
+        if not self.budget.fits(_memory(self.program, pairs)):
+            return "memory"
+        late = _iteration_cost(self.program, pairs) / self.flops_per_second > self.budget.seconds_left
+        return "time" if late else None
+
+    def _round(self, chosen: np.ndarray) -> np.ndarray:
+        """Solve on the chosen pairs until the bracket closes or others are needed. Returns the last margins."""
+        bracket, aim = self.bracket, max(_AIM * self.tolerance, 1e-13)
+        pairs = self.program.pairs[chosen]
+        margins = np.zeros(len(chosen))
+        kept: list[Iterate] = []
+        previous, measured_gap = time.monotonic(), np.inf
+        try:
+            for count, point in enumerate(iterates(self.program, pairs, self.tolerance / 10), 1):
+                if point.dual_feasible:
+                    # The last iterates may fail their check, so one is kept for each digit of progress.
+                    if len(kept) > 1 and kept[-2].complementarity < 10 * kept[-1].complementarity:
+                        kept.pop()
+                    kept.append(point)
+                gap = point.complementarity / point.bound
+                shortfall = 1 - bracket.attained / point.bound
+                # A run is worth checking against all pairs when it is clearly better than the best one so far.
+                settled = point.dual_feasible and gap < min(0.05 * shortfall, 0.2 * measured_gap)
+                if shortfall > aim and (settled or gap < aim):
+                    margins, measured_gap = bracket.offer_frame(point.frame), gap
+                    shortfall = 1 - bracket.attained / point.bound
+                    if shortfall > max(10 * gap, self.tolerance / 4) and np.any(margins[~chosen] < 0):
+                        break
+                # Once the primal is lost to rounding, further iterations lower the upper bound alone.
+                spent = gap < aim / 30 or (not point.primal_feasible and 10 * gap < shortfall < self.tolerance / 2)
+                if (point.dual_feasible and shortfall <= aim) or spent:
+                    break
+                self._account(Progress(len(pairs), count, max(gap, shortfall)), time.monotonic() - previous)
+                previous = time.monotonic()
+        finally:
+            for point in reversed(kept):
+                bracket.offer_dual(point)
+        if kept and not bracket.closed(self.tolerance / 2) and not np.any(margins[~chosen] < 0):
+            # Rounding errors ended the round, so an earlier run may be the better one.
+            for point in kept[-5:]:
+                margins = bracket.offer_frame(point.frame)
+        return margins
+
+    def _account(self, progress: Progress, seconds: float) -> None:
+        self.flops_per_second = max(
+            self.flops_per_second, _iteration_cost(self.program, progress.pairs) / max(seconds, 1e-3)
+        )
+        if self.budget.progress and self.budget.progress(progress):
+            raise _Stop("interrupted")
+        if seconds > self.budget.seconds_left:
+            raise _Stop("time")

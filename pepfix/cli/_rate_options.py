@@ -1,0 +1,47 @@
+"""The options that name a method and ask a question about it, shared by the commands that take them."""
+
+from typing import Annotated
+
+import typer
+
+from pepfix.analysis.operators import OPERATOR_NAMES, operator_class
+from pepfix.analysis.question import CRITERIA, INITIALS
+from pepfix.errors import InputError
+from pepfix.methods.named import PARAMETERS, named_method
+from pepfix.methods.table import Method
+
+Table = Annotated[
+    str | None,
+    typer.Argument(metavar="[TABLE]", help="A step table: CSV, TSV, text, JSON, .npy, .mat, .xlsx, or - for stdin."),
+]
+Form = Annotated[str, typer.Option(help="How to read the table: auto, steps, schedule, points or incremental.")]
+MethodName = Annotated[str | None, typer.Option("--method", help=f"A named method: {', '.join(PARAMETERS)}.")]
+Steps = Annotated[int | None, typer.Option(help="The number of steps of a named method.")]
+Step = Annotated[str | None, typer.Option(help="The step of km or inertial-km (default 1/2), or a schedule a,b,c.")]
+Inertia = Annotated[str | None, typer.Option(help="The inertia of inertial-km.")]
+Operator = Annotated[str, typer.Option(help=f"The operator class: {OPERATOR_NAMES}.")]
+Criterion = Annotated[str, typer.Option(help=f"What to bound: {', '.join(CRITERIA)}.")]
+Initial = Annotated[str, typer.Option(help=f"What to bound it by: {', '.join(INITIALS)}.")]
+
+
+def chosen_method(
+    table: str | None,
+    form: str,
+    name: str | None,
+    steps: int | None,
+    step: str | None,
+    inertia: str | None,
+    operator: str,
+) -> Method:
+    if table is not None:
+        given = {"--method": name, "--steps": steps, "--step": step, "--inertia": inertia}
+        if spare := [flag for flag, value in given.items() if value is not None]:
+            raise InputError(f"a table fixes the method, so {spare[0]} cannot go with it")
+        from pepfix.formats.table import read_table
+
+        return read_table(table, form=form)
+    if name is None:
+        raise InputError("give a table, or --method NAME --steps N")
+    if form != "auto":
+        raise InputError("--form says how to read a table, so it cannot go with --method")
+    return named_method(name, steps, step=step, inertia=inertia, contraction=operator_class(operator).contraction)

@@ -1,0 +1,81 @@
+"""`pepfix rate`."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Annotated
+
+import typer
+
+from pepfix.analysis.rate import DEFAULT_SOLVER, rate
+from pepfix.analysis.search import Progress
+from pepfix.cli import _rate_options as options
+from pepfix.cli._output import JsonFlag, print_json, progress_line
+from pepfix.cli._rate_report import print_fields, rate_json, rate_text
+
+
+@contextlib.contextmanager
+def _watching() -> Iterator[Callable[[Progress], bool]]:
+    """A callback that shows progress, and stops the search after a first Ctrl-C. A second one ends the command."""
+    interrupted = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def watch(progress: Progress) -> bool:
+        show(f"{progress.pairs} pairs, iteration {progress.iteration}, gap {progress.gap:.1e}")
+        return interrupted.is_set()
+
+    with progress_line() as show, contextlib.ExitStack() as cleanup:
+        if threading.current_thread() is threading.main_thread():
+            cleanup.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
+        yield watch
+
+
+def command(
+    table: options.Table = None,
+    method: options.MethodName = None,
+    steps: options.Steps = None,
+    step: options.Step = None,
+    inertia: options.Inertia = None,
+    form: options.Form = "auto",
+    operator: options.Operator = "nonexpansive",
+    criterion: options.Criterion = "residual",
+    initial: options.Initial = "distance",
+    solver: Annotated[str, typer.Option(help="pepfix, or through CVXPY: clarabel, scs, mosek, ...")] = DEFAULT_SOLVER,
+    tol: Annotated[float, typer.Option(help="The relative gap that counts as tight.")] = 1e-6,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds, after which the bracket so far is given.")] = None,
+    memory_limit: Annotated[
+        float | None, typer.Option(help="Gigabytes for the solver (default: most of what is free).")
+    ] = None,
+    threads: Annotated[int, typer.Option(help="BLAS threads. More pay only for thousands of pairs.")] = 1,
+    export_sdpa: Annotated[str | None, typer.Option(metavar="FILE", help="Write the program in SDPA format.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Compute the exact worst case of a fixed-step method.
+
+    Example: pepfix rate --method km --steps 10 --step 0.7 --operator lipschitz:0.9
+    """
+    chosen = options.chosen_method(table, form, method, steps, step, inertia, operator)
+    question = {"operator": operator, "criterion": criterion, "initial": initial}
+    if export_sdpa is not None:
+        from pepfix.formats import gram_sdpa
+
+        gram_sdpa.export_sdpa(export_sdpa, chosen, **question)
+    with _watching() as watch:
+        result = rate(
+            chosen,
+            **question,
+            solver=solver,
+            tol=tol,
+            time_limit=time_limit,
+            memory_limit=memory_limit,
+            threads=threads,
+            progress=watch,
+        )
+    if json:
+        print_json(rate_json(result))
+    else:
+        print_fields(rate_text(result))

@@ -1,0 +1,53 @@
+"""The checks must refuse whatever a faulty solver might hand them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pepfix
+from pepfix.analysis.bracket import Bracket, checked_bound
+from pepfix.analysis.schur import SchurComplement
+from tests.tables import random_table
+
+
+@pytest.fixture(scope="module")
+def solved():
+    return pepfix.rate(random_table(2, 5))._bracket
+
+
+def test_false_multipliers_fail(solved):
+    dual, program = solved.dual, solved.program
+    assert checked_bound(program, dual) == pytest.approx(dual.bound)
+    negative = np.where(dual.multipliers == dual.multipliers.min(), -1e-30, dual.multipliers)
+    for change in (
+        {"bound": dual.bound * (1 - 1e-7)},
+        {"multipliers": 0.9 * dual.multipliers},
+        {"multipliers": negative},
+        {"multipliers": np.nan * dual.multipliers},
+        {"bound": 0.0, "frame": 0 * dual.frame},
+    ):
+        assert checked_bound(program, replace(dual, **change)) == np.inf
+
+
+def test_infeasible_runs_never_raise_the_lower_bound_past_the_rate(solved):
+    rng, bracket = np.random.default_rng(0), Bracket(solved.program)
+    for size in np.logspace(-9, 0, 30):
+        bracket.offer_frame(solved.run.frame + size * rng.normal(size=solved.run.frame.shape))
+    assert solved.program.linear.value < bracket.lower <= solved.upper
+
+
+@pytest.mark.parametrize("imaginary", [0, 1j])
+@pytest.mark.parametrize("by_qr", [False, True])
+def test_schur_complement_against_explicit_matrices(imaginary, by_qr):
+    rng = np.random.default_rng(1)
+    left, right = (rng.normal(size=(130, 5)) + imaginary * rng.normal(size=(130, 5)) for _ in range(2))
+    matrices = [(np.outer(v.conj(), u) + np.outer(u.conj(), v)) / 2 for u, v in zip(left, right, strict=True)]
+    diagonal, solution = rng.uniform(1, 2, 130), rng.normal(size=130)
+    dense = np.einsum("kij,lji->kl", matrices, matrices).real + np.diag(diagonal)
+    schur = SchurComplement(130)
+    if by_qr:
+        schur._factorise_by_qr(left, right, diagonal)
+    else:
+        schur.factorise(left, right, diagonal, precise=False)
+    assert schur.solve(dense @ solution) == pytest.approx(solution, abs=1e-9)

@@ -1,0 +1,63 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import pepfix
+from tests.tables import REFERENCE, question_of, random_question, random_table
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_default_solver_agrees_with_cvxpy(seed):
+    table, question = random_table(seed, 2 + seed % 4, imaginary=0.1 * (seed % 5 == 0)), random_question(seed)
+    ours = pepfix.rate(table, **question)
+    theirs = pepfix.rate(table, solver="clarabel" if seed % 3 else "SCS", **question)
+    assert ours.status == "tight"
+    assert theirs.lower <= ours.upper and ours.lower <= theirs.upper
+    assert theirs.upper == pytest.approx(theirs.lower, rel=2e-5)
+
+
+@pytest.mark.parametrize("name", ["dense", "repeated-point", "complex-distance", "contraction-from-residual"])
+def test_the_problem_has_the_rate_as_its_value(name):
+    case = next(case for case in REFERENCE if case["name"] == name)
+    problem = pepfix.cvxpy_model(case["table"], **question_of(case)).problem
+    assert problem.solve(solver="SCS", eps=1e-8) == pytest.approx(case["rate"], rel=1e-5)
+
+
+def test_added_constraints_narrow_the_class():
+    model = pepfix.cvxpy_model(pepfix.picard(3), criterion="distance")
+    images = model.x - model.residuals
+    shrinks = [model.inner(images[i], images[i]) <= 0.25 * model.inner(model.x[i], model.x[i]) for i in range(3)]
+    problem = cp.Problem(model.problem.objective, model.problem.constraints + shrinks)
+    assert problem.solve(solver="CLARABEL") == pytest.approx(0.25**3, rel=1e-5)
+
+
+def test_mosek_gets_the_program_and_a_missing_licence_is_one_line(cli, monkeypatch):
+    mosek = pytest.importorskip("mosek")
+    orders = []
+
+    def unlicensed(task):
+        orders.extend(task.getdimbarvarj(j) for j in range(task.getnumbarvar()))
+        raise mosek.Error(mosek.rescode.err_missing_license_file, "License cannot be located.\nA second line.")
+
+    monkeypatch.setattr(mosek.Task, "optimize", unlicensed)
+    outcome = cli("rate", "--method", "halpern", "--steps", 3, "--solver", "mosek")
+    assert orders == [5]
+    assert outcome.status == 2
+    assert "licence" in outcome.err and outcome.err.count("\n") == 1
+    assert pepfix.rate(pepfix.halpern(3)).status == "tight"
+
+
+@pytest.mark.parametrize("name", ["inner", "complex-distance", "contraction-from-residual"])
+def test_the_sdpa_file_has_the_rate_as_its_value(name, tmp_path):
+    case = next(case for case in REFERENCE if case["name"] == name)
+    pepfix.export_sdpa(tmp_path / "program.dat-s", case["table"], **question_of(case))
+    lines = [line for line in (tmp_path / "program.dat-s").read_text().splitlines() if not line.startswith('"')]
+    sizes, costs = [abs(int(size)) for size in lines[2].split()], np.array(lines[3].split(), float)
+    blocks = [np.zeros((len(costs) + 1, size, size)) for size in sizes]
+    for *place, value in map(str.split, lines[4:]):
+        matrix, block, i, j = map(int, place)
+        blocks[block - 1][matrix, i - 1, j - 1] = blocks[block - 1][matrix, j - 1, i - 1] = float(value)
+    x = cp.Variable(len(costs))
+    constraints = [sum(x[k] * matrix for k, matrix in enumerate(block[1:])) >> block[0] for block in blocks]
+    value = cp.Problem(cp.Minimize(costs @ x), constraints).solve(solver="SCS", eps=1e-8)
+    assert value == pytest.approx(case["rate"], rel=1e-5)
