@@ -35,6 +35,7 @@ class PepfixSolver(SCS):
 
     # SCS's interface is inherited only for its layout of the data, which is ours too. SCS is never called.
     SUPPORTED_CONSTRAINTS = [cone for cone in SCS.SUPPORTED_CONSTRAINTS if cone not in (ExpCone, PowCone3D)]  # noqa: RUF012
+    REQUIRES_CONSTR = False
     STATUS_MAP: Any = _STATUSES
 
     def __init__(self, **options: Any) -> None:
@@ -90,6 +91,9 @@ def _as_dual(data: Any) -> Problem:
     dims = data["dims"]
     cones = [Free(dims.zero), Nonnegative(dims.nonneg), *map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
     rows, cost = data["A"].T, data["b"]
+    if not len(cost):
+        # Without any constraint our side would have no variable.
+        cones, rows, cost = [Nonnegative(1)], np.zeros((len(data["c"]), 1)), np.ones(1)
     # A bound of infinity always holds, as does 0 ≤ 1.
     vacuous = np.zeros(len(cost), bool)
     vacuous[dims.zero : dims.zero + dims.nonneg] = np.isposinf(cost[dims.zero : dims.zero + dims.nonneg])

@@ -56,13 +56,14 @@ def _polish(
 
     z = part / gained
     gaps: list[float] = []
+    patience = max(_PATIENCE, rounds // 4)
     for _ in range(rounds):
         inside = onto_cone(z)
         if norm(onto_affine(inside) - inside) <= _TOLERANCE:
             return inside / (gain @ inside)
         move = onto_affine(2 * inside - z) - inside
         gaps.append(norm(move))
-        if len(gaps) > _PATIENCE and gaps[-1] > 0.95 * gaps[-1 - _PATIENCE]:
+        if len(gaps) > patience and gaps[-1] > 0.95 * gaps[-1 - patience]:
             break
         z = z + move
     return None

@@ -44,11 +44,11 @@ def write_sdpa(path: FilePath, problem: Problem) -> None:
         if cone.dimension:
             sizes.append(cone.order if isinstance(cone, Semidefinite) else -cone.size)
     if hasattr(problem.constraints, "tocsr"):
-        rows = problem.constraints.tocsr()
+        rows = [problem.constraints.tocsr()]
     else:
         count = len(problem.rhs)
-        rows = sparse.vstack([sparse.csr_array([problem.adjoint @ np.eye(1, count, i)[0]]) for i in range(count)])
-    entries = sparse.vstack([sparse.coo_array(-problem.cost).reshape(1, -1), rows], format="coo")
+        rows = [sparse.csr_array([problem.adjoint @ np.eye(1, count, i)[0]]) for i in range(count)]
+    entries = sparse.vstack([sparse.coo_array(-problem.cost).reshape(1, -1), *rows], format="coo")
     # Number the rows of all blocks through, and find each entry's row among their first packed positions.
     block_of_row = np.repeat(np.arange(len(sizes)), np.abs(sizes))
     lengths = np.concatenate([np.arange(size, 0, -1) if size > 0 else np.ones(-size, int) for size in sizes])

@@ -17,6 +17,7 @@ _LEAST_DAMPING = 1e-10
 # The safeguard's constants are ours, chosen on θ⁺, SDPLIB and random linear and second-order programs.
 _REJECTED_GROWTH = 10
 _DAMPING_AFTER_REJECTION = 1e-4
+_REACH = 4  # In the scale where the data have length 1.
 _PROGRESS = 0.99
 _PATIENCE = 50
 _FIRST_FALLBACK = 10
@@ -90,8 +91,7 @@ class SafeguardedQuasiNewton(PublishedQuasiNewton):
                 point, fallback = anchor, 2 * fallback
 
     def _bounded_direction(self, point: Point, model: LimitedMemory) -> np.ndarray:
-        """Where the residual is flat the model is singular, and a step far beyond the point's own size is lost."""
-        reach = 1 + norm(point.z)
-        while norm(direction := model.direction(point, self._damping)) > reach and self._damping < 1:
+        """Where the residual is flat the model is singular, and KM would take long to undo a leap."""
+        while norm(direction := model.direction(point, self._damping)) > _REACH and self._damping < 1:
             self._damping = min(10 * self._damping, 1.0)
         return direction
