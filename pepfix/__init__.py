@@ -9,18 +9,28 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pepfix.analysis.cvxpy_model import cvxpy_model
     from pepfix.analysis.rate import RateResult, rate
+    from pepfix.analysis.worst_case import WorstCase, worst_case
     from pepfix.errors import InputError
+    from pepfix.formats.certificate import verify, write_certificate
+    from pepfix.formats.certificate_latex import certificate_latex
     from pepfix.formats.gram_sdpa import export_sdpa
     from pepfix.formats.table import read_table, write_table
     from pepfix.methods.named import dual_halpern, dual_oc_halpern, halpern, inertial_km, km, oc_halpern, picard
     from pepfix.methods.running import run
     from pepfix.methods.table import Method, as_method
     from pepfix.methods.tracing import trace
+    from pepfix.plots.worst_case import plot_worst_case
+    from pepfix.proofs.certificate import Certificate, Verification, certify
 
 # Modules load on first use, so that a rate never waits for CVXPY, SymPy or Matplotlib.
 _MODULES = {
     "analysis.cvxpy_model": ("cvxpy_model",),
     "analysis.rate": ("RateResult", "rate"),
+    "analysis.worst_case": ("WorstCase", "worst_case"),
+    "formats.certificate": ("verify", "write_certificate"),
+    "formats.certificate_latex": ("certificate_latex",),
+    "proofs.certificate": ("Certificate", "Verification", "certify"),
+    "plots.worst_case": ("plot_worst_case",),
     "errors": ("InputError",),
     "formats.gram_sdpa": ("export_sdpa",),
     "formats.table": ("read_table", "write_table"),
@@ -31,10 +41,15 @@ _MODULES = {
 }
 
 __all__ = [
+    "Certificate",
     "InputError",
     "Method",
     "RateResult",
+    "Verification",
+    "WorstCase",
     "as_method",
+    "certificate_latex",
+    "certify",
     "cvxpy_model",
     "dual_halpern",
     "dual_oc_halpern",
@@ -44,10 +59,14 @@ __all__ = [
     "km",
     "oc_halpern",
     "picard",
+    "plot_worst_case",
     "rate",
     "read_table",
     "run",
     "trace",
+    "verify",
+    "worst_case",
+    "write_certificate",
     "write_table",
 ]
 

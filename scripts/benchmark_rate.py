@@ -4,6 +4,7 @@ import argparse
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 import cvxpy as cp
@@ -88,6 +89,20 @@ def dense():
         report_large(f"dense, noise {noise}", dense_table(100, noise))
 
 
+def certificates():
+    def write_and_check(result, path):
+        pepfix.write_certificate(path, pepfix.certify(result))
+        return pepfix.verify(path)
+
+    print("| Table | Solve | Write and check | Ratio | Proven bracket |\n| --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, steps in ("KM", 100), ("Halpern", 100), ("dense, noise 0.01", 30), ("dense, noise 0.1", 30):
+            solve, result = timed(pepfix.rate, tables(steps)[name], repeats=5)
+            proof, checked = timed(write_and_check, result, f"{folder}/certificate.json", repeats=5)
+            width = "exact" if checked.lower == checked.upper else f"{float(1 - checked.lower / checked.upper):.0e}"
+            print(f"| {name}, {steps} steps | {solve:.2f} s | {proof:.2f} s | {proof / solve:.1f} | {width} |")
+
+
 def start_up():
     def seconds(*arguments):
         return timed(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True, repeats=11)[0]
@@ -97,7 +112,7 @@ def start_up():
     print(f"pepfix rate: {command:.3f} s; importing NumPy and scipy.linalg: {imports:.3f} s; {command / imports:.2f}×")
 
 
-PARTS = {"start-up": start_up, "long": long_methods, "dense": dense, "forty": forty_steps}
+PARTS = {"start-up": start_up, "long": long_methods, "dense": dense, "forty": forty_steps, "certificates": certificates}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -99,6 +99,8 @@ class Bracket:
     def __init__(self, program: GramProgram) -> None:
         self.program = program
         self.dual: Dual | None = None
+        self.trail: list[Dual] = []
+        """Every dual point that was offered, checked or not. A certificate picks one that rounds well."""
         self.run: Run | None = None
         """A run that meets every inequality and beats the linear operator, if one was found."""
         self.attained = program.linear.value
@@ -122,13 +124,14 @@ class Bracket:
 
     def offer_dual(self, dual: Dual) -> None:
         """Keep the multipliers if they pass the check with a better bound."""
+        self.trail.append(dual)
         best = self.dual.bound if self.dual else np.inf
         if dual.bound < best and (bound := checked_bound(self.program, dual)) < best:
             self.dual = Dual(dual.pairs, dual.multipliers, bound, dual.frame)
 
     def offer_frame(self, frame: np.ndarray) -> np.ndarray:
         """Raise the lower bound with this run, mended if need be. Returns each pair's relative margin."""
-        run, scales = self._measured(frame)
+        run, scales = self.measured(frame)
         if np.all(run.margins >= 0):
             self._anchors = [*self._anchors[1 - _ANCHORS :], run]
             candidates = [run]
@@ -140,7 +143,16 @@ class Bracket:
                 self.run, self.attained = candidate, candidate.ratio
         return run.margins / scales
 
-    def _measured(self, frame: np.ndarray) -> tuple[Run, np.ndarray]:
+    def inner_frame(self, loss: float) -> np.ndarray:
+        """The best run's frame with a little of some roomier runs added, which lowers its ratio by at most `loss`."""
+        assert self.run is not None
+        anchors = [*self._anchors[:1], self._linear_anchor]
+        shares = (loss / len(anchors) * self.run.initial / anchor.initial for anchor in anchors)
+        added = (np.sqrt(share) * anchor.frame for share, anchor in zip(shares, anchors, strict=True))
+        return np.hstack([self.run.frame, *added])
+
+    def measured(self, frame: np.ndarray) -> tuple[Run, np.ndarray]:
+        """The frame's run, and the size of each pair's vectors."""
         points, pairs = self.program.points(frame), self.program.pairs
         margins, scales = np.empty(len(pairs)), np.empty(len(pairs))
         chunk = _CHUNK_ENTRIES // frame.shape[1] + 1
@@ -159,7 +171,7 @@ class Bracket:
         centre = float((operator.mu + operator.L) / 2 - operator.shift)
         offset = program.linear.offset + (centre - program.linear.offset) / (2 * program.order)
         x = trajectories(program.table, np.array([float(operator.shift) + offset]))[:, 0]
-        return self._measured(program.scalar_frame(offset, x))[0]
+        return self.measured(program.scalar_frame(offset, x))[0]
 
 
 def _mended(run: Run, anchor: Run) -> Run | None:

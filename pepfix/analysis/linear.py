@@ -68,6 +68,12 @@ def _ratios(question: Question, table: MergedTable, scalars: np.ndarray, x: np.n
     return (left * right.conj()).real.sum(axis=0) / np.abs(initial_factor(question, x, residuals)[0]) ** 2
 
 
+def ratios_at(question: Question, table: MergedTable, offsets: np.ndarray) -> np.ndarray:
+    """criterion / initial on F = (shift + offset)·I, for each offset."""
+    scalars = float(question.operator.shift) + offsets
+    return _ratios(question, table, scalars, trajectories(table, scalars))
+
+
 def linear_worst_case(question: Question, table: MergedTable) -> LinearWorstCase:
     """Scan the boundary, where the ratio has its maximum, and zoom in on the highest peaks."""
     operator, shift = question.operator, float(question.operator.shift)
@@ -90,8 +96,7 @@ def linear_worst_case(question: Question, table: MergedTable) -> LinearWorstCase
     for _ in range(_ZOOM_ROUNDS):
         spacing /= _ZOOM
         grid = centres[:, None] + spacing * np.arange(-_ZOOM, _ZOOM + 1)
-        scalars = shift + boundary(operator, grid.ravel())
-        ratios = _ratios(question, table, scalars, trajectories(table, scalars)).reshape(grid.shape)
+        ratios = ratios_at(question, table, boundary(operator, grid.ravel())).reshape(grid.shape)
         centres = grid[np.arange(len(grid)), ratios.argmax(axis=1)]
     offset = inside(operator, complex(boundary(operator, centres)[ratios.max(axis=1).argmax()]))
     x = trajectories(table, np.array([shift + offset]))

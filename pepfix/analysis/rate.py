@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from pepfix.analysis.question import Question
 from pepfix.analysis.search import Budget, Progress, search
 from pepfix.errors import InputError, excerpt
 from pepfix.machine import blas_threads
-from pepfix.methods.numbers import Exact
+from pepfix.methods.numbers import Exact, enclosure
 from pepfix.methods.table import Method, as_method
 
 DEFAULT_SOLVER = "pepfix"
@@ -110,7 +109,7 @@ def rate(
 
     bracket, reason = None, None
     if question.operator.mu == question.operator.L:
-        lower, upper = _enclosure(single_operator_rate(method, question))
+        lower, upper = enclosure(single_operator_rate(method, question))
     else:
         budget = Budget(time_limit, None if memory_limit is None else 1e9 * memory_limit, progress, start)
         with blas_threads(threads):
@@ -152,11 +151,3 @@ def single_operator_rate(method: Method, question: Question) -> Fraction:
     total = sum(squares) if question.criterion == "residual-sum" else squares[-1]
     power = {"distance": 0, "inner": 1}.get(question.criterion, 2) - 2 * (question.initial == "residual")
     return Fraction(total * mu**power)
-
-
-def _enclosure(value: Fraction) -> tuple[float, float]:
-    if value > sys.float_info.max:
-        return sys.float_info.max, math.inf
-    nearest = float(value)
-    below, above = math.nextafter(nearest, 0), math.nextafter(nearest, math.inf)
-    return nearest if nearest <= value else below, nearest if nearest >= value else above

@@ -3,12 +3,16 @@
 import contextlib
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
+
+from pepfix.errors import InputError
+from pepfix.formats.atomic import check_writable
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -29,6 +33,23 @@ def _finite(value: Any) -> Any:
 def print_json(fields: Mapping[str, Any]) -> None:
     """Print strict JSON: infinities and NaN become null."""
     print(json.dumps(_finite(fields), allow_nan=False))
+
+
+def print_fields(fields: dict[str, str | None]) -> None:
+    width = max(map(len, fields)) + 2
+    for label, text in fields.items():
+        if text is not None:
+            print(f"{label:<{width}}{text}")
+
+
+def check_outputs(source: str | None, *paths: str | None) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace the input or another output."""
+    taken = {os.path.realpath(source)} if source is not None else set()
+    for path in (path for path in paths if path is not None):
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise InputError("this file is already the input or another output of the command", path)
+        taken.add(os.path.realpath(path))
 
 
 def warn(message: str) -> None:

@@ -22,6 +22,8 @@ Inertia = Annotated[str | None, typer.Option(help="The inertia of inertial-km.")
 Operator = Annotated[str, typer.Option(help=f"The operator class: {OPERATOR_NAMES}.")]
 Criterion = Annotated[str, typer.Option(help=f"What to bound: {', '.join(CRITERIA)}.")]
 Initial = Annotated[str, typer.Option(help=f"What to bound it by: {', '.join(INITIALS)}.")]
+CertificatePath = Annotated[str | None, typer.Option(metavar="FILE", help="Write an exact proof of the rate.")]
+LatexPath = Annotated[str | None, typer.Option(metavar="FILE", help="Write the proof as a LaTeX fragment.")]
 
 
 def chosen_method(

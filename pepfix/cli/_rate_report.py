@@ -4,6 +4,9 @@ from typing import Any
 
 from pepfix.analysis.operators import OperatorClass, operator_class
 from pepfix.analysis.rate import RateResult, rounded_text
+from pepfix.cli._output import print_fields as print_fields
+from pepfix.cli._output import warn
+from pepfix.formats.atomic import write_text
 from pepfix.methods.numbers import exact_text
 
 _REASONS = {
@@ -20,13 +23,6 @@ def class_text(operator: OperatorClass) -> str:
     if operator.split:
         return f"F = I - T is {mu}-strongly monotone and {upper}-cocoercive"
     return f"F = I - T with Re<dF - mu dx, L dx - dF> >= 0, mu = {mu}, L = {upper}"
-
-
-def print_fields(fields: dict[str, str | None]) -> None:
-    width = max(map(len, fields)) + 2
-    for label, text in fields.items():
-        if text is not None:
-            print(f"{label:<{width}}{text}")
 
 
 def rate_json(result: RateResult) -> dict[str, Any]:
@@ -51,3 +47,29 @@ def rate_text(result: RateResult) -> dict[str, str | None]:
         "closed form": result.closed_form,
         "status": f"bound: {_REASONS[result.reason]}" if result.reason else result.status,
     }
+
+
+def add_proof(
+    result: RateResult, certificate: str | None, latex: str | None, fields: dict[str, Any], text: dict[str, str | None]
+) -> bool:
+    """Write the proofs that were asked for, and add their bounds to a report. False if the rate has no proof."""
+    if certificate is None and latex is None:
+        return True
+    from pepfix.cli._proof_report import bounds_json, bounds_text
+    from pepfix.formats.certificate import write_certificate
+    from pepfix.formats.certificate_latex import certificate_latex
+    from pepfix.proofs.certificate import NoCertificate, certify
+
+    try:
+        proof = certify(result)
+    except NoCertificate as error:
+        warn(str(error))
+        fields["certificate"] = None
+        return False
+    if certificate is not None:
+        write_certificate(certificate, proof)
+    if latex is not None:
+        write_text(latex, certificate_latex(proof))
+    fields["certificate"] = {"file": certificate} | bounds_json(proof.lower, proof.upper)
+    text["proven"] = bounds_text(proof.lower, proof.upper)
+    return True

@@ -4,15 +4,17 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from pepfix.analysis.rate import DEFAULT_SOLVER, rate
+from pepfix.analysis.rate import DEFAULT_SOLVER, RateResult, rate
 from pepfix.analysis.search import Progress
 from pepfix.cli import _rate_options as options
-from pepfix.cli._output import JsonFlag, print_json, progress_line
-from pepfix.cli._rate_report import print_fields, rate_json, rate_text
+from pepfix.cli._output import JsonFlag, check_outputs, print_json, progress_line, warn
+from pepfix.cli._rate_report import add_proof, print_fields, rate_json, rate_text
+from pepfix.errors import InputError
+from pepfix.plots.figure import check_figure_path, save_figure
 
 
 @contextlib.contextmanager
@@ -52,6 +54,10 @@ def command(
     ] = None,
     threads: Annotated[int, typer.Option(help="BLAS threads. More pay only for thousands of pairs.")] = 1,
     export_sdpa: Annotated[str | None, typer.Option(metavar="FILE", help="Write the program in SDPA format.")] = None,
+    certificate: options.CertificatePath = None,
+    latex: options.LatexPath = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the worst case and the multipliers.")] = None,
+    worst_case: Annotated[bool, typer.Option("--worst-case", help="Also print the points of a worst case.")] = False,
     json: JsonFlag = False,
 ) -> None:
     """Compute the exact worst case of a fixed-step method.
@@ -60,6 +66,9 @@ def command(
     """
     chosen = options.chosen_method(table, form, method, steps, step, inertia, operator)
     question = {"operator": operator, "criterion": criterion, "initial": initial}
+    check_outputs(table, certificate, latex, plot, export_sdpa)
+    if plot is not None:
+        check_figure_path(plot)
     if export_sdpa is not None:
         from pepfix.formats import gram_sdpa
 
@@ -75,7 +84,38 @@ def command(
             threads=threads,
             progress=watch,
         )
+    fields, text = rate_json(result), rate_text(result)
+    proved = add_proof(result, certificate, latex, fields, text)
+    if worst_case or plot is not None:
+        _add_worst_case(result, worst_case, plot, fields, text)
     if json:
-        print_json(rate_json(result))
+        print_json(fields)
     else:
-        print_fields(rate_text(result))
+        print_fields(text)
+    if not proved:
+        raise typer.Exit(1)
+
+
+def _add_worst_case(
+    result: RateResult, show: bool, plot: str | None, fields: dict[str, Any], text: dict[str, str | None]
+) -> None:
+    from pepfix.analysis.worst_case import worst_case
+    from pepfix.plots.worst_case import plot_worst_case
+
+    try:
+        worst = worst_case(result)
+    except InputError as error:
+        warn(str(error))
+        return
+    if plot is not None:
+        save_figure(plot_worst_case(result, worst), plot)
+    if not show:
+        return
+    vectors = {"points": worst.points.tolist(), "residuals": worst.residuals.tolist()}
+    text["worst case"] = f"dimension {worst.dimension}, x* = 0, ratio {worst.ratio:.10g}"
+    for i, rows in enumerate(zip(*vectors.values(), strict=True)):
+        x, residual = (", ".join(f"{entry:.8g}" for entry in row) for row in rows)
+        text[f"x_{i}"] = f"({x}), F = ({residual})"
+    if result.method.is_complex:
+        vectors = {key: [[str(entry).strip("()") for entry in row] for row in rows] for key, rows in vectors.items()}
+    fields["worst_case"] = {"dimension": worst.dimension, "ratio": worst.ratio, **vectors}

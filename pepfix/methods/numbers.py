@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import sys
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -154,6 +155,13 @@ def approximate(value: object) -> float | complex:
 def _rounded(number: Fraction) -> float:
     top = number.numerator
     return top / number.denominator or ((top > 0) - (top < 0)) * math.ulp(0.0)
+
+
+def enclosure(value: Fraction) -> tuple[float, float]:
+    """The nearest floats at or below and at or above the value."""
+    nearest = float(max(min(value, Fraction(sys.float_info.max)), Fraction(-sys.float_info.max)))
+    below, above = math.nextafter(nearest, -math.inf), math.nextafter(nearest, math.inf)
+    return nearest if nearest <= value else below, nearest if nearest >= value else above
 
 
 def _bounded(number: Fraction) -> Fraction:

@@ -38,6 +38,8 @@ def test_a_wide_bracket_says_why(cli):
         (["--method", "km", "--steps", "1000000000"], "2,000"),
         (["--method", "km", "--steps", "many"], "--steps"),
         (["--method", "oc-halpern", "--steps", "3", "--operator", "cocoercive:3"], "contraction"),
+        (["examples/halpern.csv", "--certificate", "examples/halpern.csv"], "already the input"),
+        (["examples/halpern.csv", "--plot", "run.txt"], "must end in"),
         (["examples/halpern.csv", "--export-sdpa", "no/such/folder.dat-s"], "folder"),
     ],
 )

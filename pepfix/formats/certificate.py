@@ -1,0 +1,49 @@
+"""Certificate files."""
+
+import json
+from typing import Any
+
+from pepfix.errors import InputError, excerpt
+from pepfix.formats.atomic import FilePath, write_text
+from pepfix.formats.text import read_text, source_name
+from pepfix.proofs.certificate import Certificate, Verification, verify_document
+
+MAX_BYTES = 2**28
+
+
+def write_certificate(path: FilePath, certificate: Certificate) -> None:
+    if len(certificate.text) > MAX_BYTES:
+        raise InputError(f"the certificate is larger than the limit of {MAX_BYTES >> 20} MiB", path)
+    write_text(path, certificate.text)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # A reader of the file and the checker must not see different values.
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise InputError(f"the field {excerpt(key)} occurs twice")
+        fields[key] = value
+    return fields
+
+
+def read_and_verify(source: Certificate | FilePath) -> tuple[Any, Verification]:
+    """A certificate's JSON, and the checker's word on it."""
+    if isinstance(source, Certificate):
+        text, name = source.text, None
+    else:
+        text, name = read_text(source, limit=MAX_BYTES), source_name(source)
+    try:
+        document = json.loads(text, object_pairs_hook=_unique)
+        return document, verify_document(document)
+    except InputError as error:
+        raise InputError(error.cause, name) from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON: {error.msg}", name, error.lineno) from None
+    except (RecursionError, ValueError):
+        raise InputError("the JSON is nested too deeply or has an oversized number", name) from None
+
+
+def verify(source: Certificate | FilePath) -> Verification:
+    """Check a certificate, or its file, in exact arithmetic. A file that is no certificate raises InputError."""
+    return read_and_verify(source)[1]

@@ -1,0 +1,1 @@
+"""Exact certificates, their checker, and symbolic proofs."""

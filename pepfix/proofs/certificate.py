@@ -1,0 +1,110 @@
+"""Turning a computed rate into a proof, and checking one."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from pepfix.errors import InputError
+from pepfix.proofs import checker
+from pepfix.proofs.rationals import fraction_text, to_fraction
+
+if TYPE_CHECKING:
+    from pepfix.analysis.rate import RateResult
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A proof that lower ≤ rate ≤ upper which has passed the checker. An unbounded rate has both ends infinite."""
+
+    lower: Fraction | float
+    upper: Fraction | float
+    text: str = field(repr=False)
+    """The JSON of the file."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What the checker made of a certificate: the proven bounds, or else the condition that failed."""
+
+    verified: bool
+    lower: Fraction | float | None
+    upper: Fraction | float | None
+    failure: str | None
+
+
+class NoCertificate(InputError):
+    """The rate has no multipliers that hold in exact arithmetic."""
+
+
+def verify_document(document: Any) -> Verification:
+    try:
+        bounds = checker.check(document)
+    except checker.Malformed as error:
+        raise InputError(str(error)) from None
+    except checker.Refuted as error:
+        return Verification(False, None, None, str(error))
+    if bounds is None:
+        return Verification(True, math.inf, math.inf, None)
+    return Verification(True, to_fraction(bounds[0]), to_fraction(bounds[1]), None)
+
+
+def certify(result: "RateResult") -> Certificate:
+    """Prove a computed rate in rational arithmetic. A `tight` rate gives bounds within 2e-6, and often equal ones."""
+    operator, method = result._question.operator, result.method
+    document: dict[str, Any] = {
+        "format": "pepfix-certificate",
+        "version": 1,
+        "table": [[fraction_text(entry) for entry in row] for row in method.rows],
+        "operator": {"mu": fraction_text(operator.mu), "L": fraction_text(operator.L)},
+        "criterion": result.criterion,
+        "initial": result.initial,
+    }
+    if operator.split:
+        document["operator"]["class"] = "monotone-cocoercive"
+    try:
+        document["upper"], document["lower"] = _bounds(checker.Claim(document), result)
+    except checker.Malformed as error:
+        raise NoCertificate(f"no certificate: {error}") from None
+    outcome = verify_document(document)
+    if outcome.lower is None or outcome.upper is None:
+        raise NoCertificate(f"no certificate: {outcome.failure}")
+    return Certificate(outcome.lower, outcome.upper, _layout(document) + "\n")
+
+
+def _bounds(claim: checker.Claim, result: "RateResult") -> tuple[dict[str, Any], dict[str, Any]]:
+    # Checking a file needs none of the numerical code, so that is loaded here.
+    from pepfix.analysis.rate import single_operator_rate
+    from pepfix.machine import blas_threads
+    from pepfix.proofs.exact_rate import exact_bounds
+    from pepfix.proofs.rounded_lower import rounded_lower
+    from pepfix.proofs.rounded_upper import rounded_upper, single_operator_upper
+
+    if result.status == "unbounded":
+        return {"bound": None, "multipliers": []}, {"bound": None}
+    if (bracket := result._bracket) is None:
+        rate = single_operator_rate(result.method, result._question)
+        upper = single_operator_upper(claim, rate)
+        lower = {"bound": fraction_text(rate), "scalar": {"real": str(claim.mu), "imag": "0", "radicand": "1"}}
+    elif bracket.dual is None:
+        raise NoCertificate(f"no certificate: the solver stopped ({result.reason}) before it had valid multipliers")
+    else:
+        with blas_threads(1):
+            if exact := exact_bounds(claim, bracket):
+                return exact
+            upper, lower = rounded_upper(claim, result.method, bracket), rounded_lower(claim, bracket)
+    if upper is None:
+        raise NoCertificate("no certificate: the solver's multipliers do not hold in exact arithmetic")
+    return upper, lower
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """JSON with one row of a matrix on each line."""
+    inner = indent + " "
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value:
+        return "[\n" + ",\n".join(inner + json.dumps(row) for row in value) + f"\n{indent}]"
+    return json.dumps(value)

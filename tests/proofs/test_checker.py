@@ -1,0 +1,191 @@
+import ast
+import copy
+import json
+import math
+import random
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import pepfix
+from pepfix.proofs import checker
+from pepfix.proofs.certificate import verify_document
+from tests.tables import REFERENCE
+
+SAMPLES = [*sorted((Path(__file__).parent / "samples").glob("v*.json")), Path("examples/halpern-certificate.json")]
+HAIR = Fraction(1, 10**15)
+
+
+def document_of(table, **question):
+    return json.loads(pepfix.certify(pepfix.rate(table, **question)).text)
+
+
+@pytest.fixture
+def halpern():
+    return json.loads(SAMPLES[-1].read_text())
+
+
+@pytest.fixture
+def verify(cli, tmp_path):
+    def run(document):
+        (tmp_path / "proof.json").write_text(document if isinstance(document, str) else json.dumps(document))
+        return cli("verify", tmp_path / "proof.json", "--json")
+
+    return run
+
+
+def assert_refuted(outcome, cause):
+    assert (outcome.status, outcome.json["verified"], outcome.json["upper"]) == (1, False, None)
+    assert cause in outcome.json["failure"]
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
+def test_stored_certificates_still_verify(path, cli):
+    outcome = cli("verify", path)
+    assert outcome.status == 0 and "verified" in outcome.out
+
+
+def test_json(verify, halpern):
+    fields = verify(halpern).json
+    assert (fields["verified"], fields["upper"], fields["lower"], fields["exact_upper"]) == (True, 0.25, 0.25, "1/4")
+
+
+@pytest.mark.parametrize("method", [pepfix.halpern(4), pepfix.km(12, "0.7"), pepfix.km(70)], ids=repr)
+def test_bounds_moved_past_the_truth_by_a_hair(verify, method):
+    for side, sign, cause in ("upper", -1, "upper bound"), ("lower", 1, "falls short"):
+        document = document_of(method)
+        document[side]["bound"] = str(Fraction(document[side]["bound"]) + sign * HAIR)
+        assert_refuted(verify(document), cause)
+
+
+def test_a_negative_multiplier(verify, halpern):
+    halpern["upper"]["multipliers"].append([0, 2, str(-HAIR)])
+    assert_refuted(verify(halpern), "(0, 2) is negative")
+
+
+def test_an_edited_table(verify, halpern):
+    halpern["table"][1][0] = str(Fraction(1, 3) + HAIR)
+    assert_refuted(verify(halpern), "not positive semidefinite")
+
+
+def test_a_worst_case_that_breaks_one_inequality(verify, halpern):
+    # Moving the whole run towards the fixed point leaves the pairs of iterates as they are.
+    shifted = document_of(pepfix.km(3, "0.1"))
+    shifted["lower"]["points"][0][0] = str(1 - HAIR)
+    assert_refuted(verify(shifted), "breaks the pair (3, *)")
+    halpern["lower"]["points"][-1][0] = str(Fraction(1, 2) + HAIR)
+    assert_refuted(verify(halpern), "breaks the pair (0, 3)")
+    rotation = document_of(pepfix.km(3))
+    rotation["lower"]["scalar"]["radicand"] = str(Fraction(rotation["lower"]["scalar"]["radicand"]) + HAIR)
+    assert_refuted(verify(rotation), "not in the class")
+
+
+def test_hints_are_not_trusted(verify, halpern):
+    halpern["upper"] |= {"bound": "1/5", "kernel": [["0"] * i + ["1"] for i in range(5)], "squares": []}
+    assert_refuted(verify(halpern), "not positive semidefinite")
+    halpern["upper"] |= {"kernel": [], "squares": [["-1000", *["0"] * i, "1"] for i in range(5)]}
+    assert_refuted(verify(halpern), "not positive semidefinite")
+
+
+def test_hints_are_not_needed(verify, halpern):
+    del halpern["upper"]["squares"], halpern["lower"]["points"]
+    assert_refuted(verify(halpern), "no worst case is given")
+    halpern["lower"]["bound"] = "0"
+    assert verify(halpern).json["upper"] == 0.25
+
+
+def test_a_sector_proof_does_not_pass_for_the_split_class(verify, halpern):
+    halpern["operator"]["class"] = "monotone-cocoercive"
+    assert_refuted(verify(halpern), "sector inequality")
+    halpern["upper"] |= {"cocoercive": halpern["upper"]["multipliers"], "monotone": [], "multipliers": []}
+    assert_refuted(verify(halpern), "only a linear")
+
+
+def test_a_finite_rate_is_not_infinite(verify, halpern):
+    halpern["upper"]["bound"] = halpern["lower"]["bound"] = None
+    assert_refuted(verify(halpern), "infinite")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": true', "version"),
+        ('"version": 1', '"version": 1, "version": 1', "twice"),
+        ('"version": 1', '"version": ' + "9" * 5000, "oversized"),
+        ('"version": 1,', '"version": 1', "line 4"),
+        ('"version": 1', '"version": ' + "[" * 100_000, "nested"),
+        ('["1/2"]', "[0.5]", "strings"),
+        ('["1/2"]', '["1/0"]', "not a rational"),
+        ('["1/2"]', '["1e99999999"]', "not a rational"),
+        ('["1/2"]', '["1/2", "0"]', "entries in row"),
+        ('["1/2"]', '["1"],' * 2001 + "[]", "2,000"),
+        ("[0, 1,", "[0, 4,", "two points"),
+        ("[0, 1,", "[-1, 1,", "two points"),
+        ('"residual"', '"speed"', "criterion"),
+        ('"mu": "0"', '"mu": "3"', "mu <= L"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_malformed_files(verify, old, new, cause):
+    outcome = verify(SAMPLES[-1].read_text().replace(old, new, 1))
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert cause in outcome.err and "proof.json" in outcome.err
+
+
+def test_numbers_that_would_swamp_the_checker(verify, halpern):
+    halpern["table"] = [[f"1/{10**60 + i * i + j}" for j in range(i)] for i in range(1, 200)]
+    assert "oversized" in verify(halpern).err
+
+
+def _places(node):
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from _places(node[key])
+
+
+def _mutate(document, rng):
+    node, key = rng.choice(list(_places(document)))
+    strange = [None, True, -1, 2, 0.5, "", "*", "0", "-1", "1e300", "1+1j", "inner", "distance", [], {}, [[]], [["1"]]]
+    if rng.random() < 0.2:
+        del node[key]
+    elif rng.random() < 0.6 and isinstance(node[key], str) and checker._RATIONAL.fullmatch(node[key]):
+        node[key] = str(Fraction(node[key]) * (1 + rng.choice([-1, 1]) * Fraction(1, 10 ** rng.randrange(18))))
+    else:
+        node[key] = rng.choice(strange)
+
+
+@pytest.mark.parametrize("seed", range(len(SAMPLES) + 1))
+def test_mutated_files_neither_crash_nor_prove_a_falsehood(seed):
+    rng, verdicts = random.Random(seed), set()
+    original = json.loads(SAMPLES[seed].read_text()) if seed < len(SAMPLES) else document_of(REFERENCE[2]["table"])
+    for _ in range(120):
+        document = copy.deepcopy(original)
+        for _ in range(rng.choice([1, 1, 2])):
+            _mutate(document, rng)
+        try:
+            outcome = verify_document(document)
+        except pepfix.InputError:
+            verdicts.add(None)
+            continue
+        verdicts.add(outcome.verified)
+        if outcome.verified:
+            sector = document["operator"]
+            operator = f"{sector.get('class', 'sector')}:{sector['mu']},{sector['L']}"
+            question = {key: document[key] for key in ("criterion", "initial")}
+            truth = pepfix.rate(pepfix.Method(document["table"]), operator=operator, **question)
+            assert outcome.lower <= truth.upper and truth.lower <= outcome.upper
+            assert (outcome.upper == math.inf) == (truth.status == "unbounded")
+    assert None in verdicts and len(verdicts) > 1
+
+
+def test_the_checker_stands_alone_and_has_no_floats():
+    nodes = list(ast.walk(ast.parse(Path(checker.__file__).read_text(encoding="utf-8"))))
+    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    assert imported == {"functools", "re", "typing", "flint"}
+    assert not [
+        node for node in nodes if isinstance(getattr(node, "value", 0), float) or getattr(node, "id", 0) == "float"
+    ]
