@@ -63,7 +63,7 @@ class Driver:
         self._problem, self._budget, self._tol, self._stop = problem, budget, tol, stop
         self._best: Iterate | None = None
         self._error_per_residual = 0.0
-        self._rays_due = 0
+        self._rays_due, self._ray_residual = 0, math.inf
 
     def run(self, solver: Solver) -> Outcome:
         try:
@@ -124,7 +124,9 @@ class Driver:
         self._rays_due = count + max(_FIRST_RAYS, count // 2)
         iterate = self._best
         assert iterate is not None
-        for ray in iterate.rays(min(2 * count // 5, _MOST_RAY_EFFORT)):
+        # Without a solution the residual levels off.
+        level, self._ray_residual = iterate.residual > 0.7 * self._ray_residual, iterate.residual
+        for ray in iterate.rays(min(2 * count // 5, _MOST_RAY_EFFORT) if level else 0):
             if ray.farkas_error(self._problem) <= self._tol:
                 return self._outcome("no-primal", iterate, ray)
             if ray.improving_error(self._problem) <= self._tol:

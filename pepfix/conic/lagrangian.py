@@ -35,10 +35,7 @@ class ReducedLagrangian:
         self.rows = rows = RowSpace(_with_slacks(problem) if slacks else problem.constraints)
         cost = np.pad(problem.dense_cost, (0, slacks))
         shortest, self.contradiction = rows.least_norm(np.pad(problem.rhs, (0, slacks)))
-        self._cost_multipliers = rows.solve(rows.forward(cost))
-        cost -= rows.adjoint(self._cost_multipliers)
-        if norm(cost) <= 1e-14 * problem.cost_norm:
-            cost[:] = 0.0  # The objective is constant on A(X) = b, and what is left is rounding.
+        cost, self._cost_multipliers = rows.split(cost)
         self.primal_scale = SQRT2 * norm(shortest) or 1.0
         self.dual_scale = SQRT2 * norm(cost) or 1.0
         self.cost = cost / self.dual_scale

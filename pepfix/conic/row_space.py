@@ -14,10 +14,12 @@ from pepfix.errors import InputError
 
 _DENSE_ROWS = 3000
 _SMALL_ROWS = 200
+_CHEAP_FACTOR = 5e5
 _LARGEST_FACTOR = 3e7
 _LARGEST_FACTOR_FLOPS = 2e10
 _REGULARISATION = 1e-11
 _ROUNDING = 1e-13
+_REFINEMENTS = 4
 
 
 class OrthonormalRows(LinearOperator):
@@ -44,7 +46,10 @@ class RowSpace:
             self.kind = self._probe()
 
     def solve(self, rhs: np.ndarray, guess: np.ndarray | None = None, error: float = 0.0) -> np.ndarray:
-        """A y with AA*y = rhs, for rhs in the range of A. CG starts at `guess` and may leave a residual `error`."""
+        """A y with AA*y = rhs, for rhs in the range of A.
+
+        CG starts at `guess`, and may leave a residual `error` in the system whose rows have length 1.
+        """
         if self.kind == "identity":
             return rhs
         scale = self._scale
@@ -56,12 +61,30 @@ class RowSpace:
 
     def project(self, vector: np.ndarray) -> np.ndarray:
         """The part of a vector that lies in the range of A*."""
-        return self.adjoint(self.solve(self.forward(vector)))
+        return self.adjoint(self.solve(self.forward(vector), error=_ROUNDING * norm(vector)))
+
+    def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The part of a vector in the kernel of A, and a y for which A*y is the rest.
+
+        The first part gets scaled up however small it is, so it is cleaned of rounding, and is zero if that is all.
+        """
+        part, multipliers = vector, np.zeros(self.constraints.shape[0])
+        for _ in range(_REFINEMENTS):
+            correction = self.solve(self.forward(part), error=_ROUNDING * norm(vector))
+            multipliers += correction
+            removed = self.adjoint(correction)
+            part = part - removed
+            if norm(part) <= (1e-11 if self.kind == "cg" else 1e-14) * norm(vector):
+                return np.zeros_like(vector), multipliers
+            if norm(removed) <= 0.1 * norm(part):
+                break
+        return part, multipliers
 
     def least_norm(self, rhs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The shortest X with A(X) = rhs, and a y with A*y = 0 that has rhsᵀy > 0 if the rows are contradictory."""
         if self.kind != "cg":
             point = self.adjoint(self.solve(rhs))
+            point += self.adjoint(self.solve(rhs - self.forward(point)))
             missed = self._scale**2 * (rhs - self.forward(point))
         else:
             # CG diverges on a system without a solution.
@@ -96,6 +119,9 @@ class RowSpace:
             self._inverse = lambda rhs: rhs * (lengths > 0)
             return "identity" if np.abs(lengths - 1).max() <= 1e-15 else "diagonal"
         widths = _envelope(gram)
+        # A warm start saves most of CG's iterations, so it may take a few times the work of one solve with a factor.
+        if widths.sum() > _CHEAP_FACTOR and _cg_converges(gram, min(int(3 * widths.sum() / matrix.nnz), 200)):
+            return "cg"
         if rows <= _SMALL_ROWS or (rows <= _DENSE_ROWS and widths.sum() > rows**2 / 10):
             self._inverse = _dense_inverse(gram.toarray())
             return "dense"
@@ -119,6 +145,7 @@ class RowSpace:
         if norm(self.forward(back) - y) <= _ROUNDING * norm(y):
             return "identity"
         if rows > _SMALL_ROWS:
+            self._scale = np.array([norm(y) / (norm(back) or 1.0)])
             return "cg"
         gram = np.array([self.forward(self.adjoint(unit)) for unit in np.eye(rows)])
         self._scale = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
@@ -134,6 +161,11 @@ def _envelope(gram: Any) -> np.ndarray:
     entries = gram.tocoo()
     np.minimum.at(first, entries.row, rank[entries.col])
     return (rank - first + 1).astype(float)
+
+
+def _cg_converges(gram: Any, iterations: int) -> bool:
+    rhs = gram @ np.random.default_rng(0).standard_normal(gram.shape[0])
+    return iterations > 0 and cg(gram, rhs, rtol=1e-10, maxiter=iterations)[1] == 0
 
 
 def _dense_inverse(gram: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -157,7 +189,7 @@ def _sparse_inverse(gram: Any) -> Callable[[np.ndarray], np.ndarray]:
 
     def inverse(rhs: np.ndarray) -> np.ndarray:
         solution = factor.solve(rhs)
-        for _ in range(3):
+        for _ in range(_REFINEMENTS):
             missed = rhs - gram @ solution
             if norm(missed) <= _ROUNDING * norm(rhs):
                 break

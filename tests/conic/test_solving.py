@@ -212,3 +212,11 @@ def test_bad_options(options):
 def test_bad_problems(arguments, cause):
     with pytest.raises(InputError, match=cause):
         Problem(*arguments)
+
+
+@pytest.mark.parametrize("cone", [Free(30), Nonnegative(30)])
+def test_rounding_is_not_taken_for_a_cost_when_the_rows_fix_the_point(cone):
+    random = np.random.default_rng(0)
+    matrix, (cost, x) = random.standard_normal((30, 30)) * np.logspace(0, -3, 30), random.random((2, 30))
+    result = solve(Problem(cost, matrix, matrix @ x, [cone]))
+    assert (result.status, result.objective) == ("solved", pytest.approx(cost @ x, rel=1e-5))

@@ -83,7 +83,8 @@ class Semidefinite(MatrixCone):
         return self.order <= _LARGEST_STACKED_ORDER
 
     def linearise(self, point: np.ndarray) -> Linearisation:
-        values, vectors = np.linalg.eigh(self.unpack(point))
+        # The transpose is the same matrix, in the column order that LAPACK wants.
+        values, vectors = np.linalg.eigh(self.unpack(point).mT)
         if point.ndim > 1:
             return self._linearise_stack(values, vectors)
         if 2 * np.count_nonzero(values > 0) <= self.order:
@@ -102,7 +103,7 @@ class Semidefinite(MatrixCone):
     def _linearise_positive_side(self, values: np.ndarray, vectors: np.ndarray) -> Linearisation:
         """O(kn²) for k positive eigenvalues: (92) and (98) of Lieder (2018)."""
         positive = values > 0
-        side, side_values = vectors[:, positive], values[positive]
+        side, side_values = vectors.compress(positive, axis=1), values[positive]
         factor = side * np.sqrt(side_values)
 
         def derivative(direction: np.ndarray) -> np.ndarray:

@@ -42,10 +42,10 @@ class LimitedMemory:
         fresh = fresh[: len(slots)]
         self._count += 1
 
-        with_old = _products(self._vectors, fresh)
+        with_old = self._vectors @ fresh.T
         old_with_new = self._gram.copy()
         old_with_new[:, slots] = with_old
-        _replace(self._gram, slots, with_old, _products(fresh, fresh))
+        _replace(self._gram, slots, with_old, fresh @ fresh.T)
         self._vectors[slots] = fresh
         self._store_multipliers(fresh, slots)
 
@@ -76,18 +76,14 @@ class LimitedMemory:
     def _store_multipliers(self, fresh: np.ndarray, slots: list[int]) -> None:
         images = np.array([self._rows.forward(vector) for vector in fresh])
         # Two solves serve all four rows, since X and Y are the old ones plus the differences.
-        solved = np.array([self._rows.solve(image, error=1e-8 * norm(image)) for image in images[-2:]])
+        solved = np.array([self._rows.solve(images[i], error=1e-9 * norm(fresh[i])) for i in (-2, -1)])
         if len(slots) > 2:
             self._multipliers[slots[2:]] = solved
             self._multipliers[:2] += solved
         else:
             self._multipliers[:2] = solved
-        products = _products(self._multipliers, images)
+        products = self._multipliers @ images.T
         _replace(self._row_gram, slots, products, products[slots])
-
-
-def _products(many: np.ndarray, few: np.ndarray) -> np.ndarray:
-    return many @ few.T
 
 
 def _replace(gram: np.ndarray, slots: list[int], with_others: np.ndarray, among: np.ndarray) -> None:
