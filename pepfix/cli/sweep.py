@@ -1,0 +1,123 @@
+"""`pepfix sweep`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from pepfix.analysis.operators import OPERATOR_NAMES
+from pepfix.cli import _batch_options as batch
+from pepfix.cli import _rate_options as options
+from pepfix.cli._output import JsonFlag, check_outputs, print_fields, print_json, warn
+from pepfix.design.grid import grid_points
+from pepfix.design.sweeping import SweepResult, sweep
+from pepfix.errors import InputError, excerpt
+from pepfix.formats.results import check_results_name, sweep_csv, sweep_document, write_sweep
+from pepfix.formats.table import read_table
+from pepfix.methods.named import PARAMETERS
+from pepfix.plots.figure import check_figure_path, save_figure
+from pepfix.plots.sweep import KINDS, plot_layout, plot_sweep
+
+_VALUES = "a,b,c or FIRST:LAST[:INCREMENT] or FIRST:LAST:xFACTOR"
+_FAILURES_SHOWN = 5
+
+
+def command(
+    tables: Annotated[
+        list[str] | None, typer.Argument(metavar="[TABLE]...", help="Step tables. --steps takes their first rows.")
+    ] = None,
+    method: Annotated[list[str] | None, typer.Option(help=f"Named methods, as a,b: {', '.join(PARAMETERS)}.")] = None,
+    steps: Annotated[list[str] | None, typer.Option(metavar="VALUES", help=f"Numbers of steps: {_VALUES}.")] = None,
+    step: Annotated[list[str] | None, typer.Option(metavar="VALUES", help="Step lengths (default 1/2).")] = None,
+    inertia: Annotated[list[str] | None, typer.Option(metavar="VALUES", help="Inertias of inertial-km.")] = None,
+    form: options.Form = "auto",
+    operator: Annotated[list[str] | None, typer.Option(help=f"A class; may be repeated: {OPERATOR_NAMES}.")] = None,
+    parameter: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUES", help="Values of a name in the class, as q=0.5,0.9.")
+    ] = None,
+    criterion: options.Criterion = "residual",
+    initial: options.Initial = "distance",
+    tol: Annotated[float, typer.Option(help="The relative gap that counts as tight.")] = 1e-6,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds for each point.")] = None,
+    output: Annotated[str | None, typer.Option(metavar="FILE", help="Write CSV, TSV or JSON, not stdout.")] = None,
+    plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the rates.")] = None,
+    plot_kind: Annotated[str, typer.Option(help=f"{', '.join(KINDS)}.")] = "auto",
+    workers: batch.Workers = None,
+    scheduler: batch.Scheduler = None,
+    checkpoint: batch.CheckpointPath = None,
+    json: JsonFlag = False,
+) -> None:
+    """Compute rates over a grid of steps, step lengths and class parameters.
+
+    Example: pepfix sweep --method km,halpern --steps 1:10 --operator lipschitz:q --parameter q=0.9,1
+    """
+    saved = batch.Resumable(checkpoint, output)
+    for source in (None, *(tables or ())):
+        check_outputs(source, output, plot, saved.path)
+    if output is not None:
+        check_results_name(output)
+    methods = [*({path: read_table(path, form=form)} for path in tables or ()), *(method or ())]
+    grid: dict[str, Any] = {
+        "steps": steps and ",".join(steps),
+        "step": step and ",".join(step),
+        "inertia": inertia and ",".join(inertia),
+        "operator": operator or "nonexpansive",
+        "parameters": _parameters(parameter or []),
+    }
+    if plot is not None:
+        check_figure_path(plot)
+        plot_layout([point.coordinates for point in grid_points(methods, **grid)], plot_kind)
+    elif plot_kind != "auto":
+        raise InputError("--plot-kind needs --plot FILE")
+    with saved.running() as store, batch.counting("points") as progress:
+        result = sweep(
+            methods,
+            **grid,
+            criterion=criterion,
+            initial=initial,
+            tol=tol,
+            time_limit=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=store,
+            progress=progress,
+        )
+    if output is not None:
+        write_sweep(output, result)
+    if plot is not None:
+        try:
+            save_figure(plot_sweep(result, kind=plot_kind), plot)
+        except InputError as error:
+            warn(f"no plot: {error}")
+    _report(result, output, json)
+    if result.failures:
+        if saved.path is not None:
+            warn(f"{saved.path} keeps the other points, so the same command tries only the failed ones again")
+        raise typer.Exit(1)
+    saved.finish()
+
+
+def _parameters(assignments: list[str]) -> dict[str, str]:
+    parameters = {}
+    for assignment in assignments:
+        name, equals, values = (part.strip() for part in assignment.partition("="))
+        if not equals or name in parameters:
+            raise InputError(f"--parameter takes NAME=VALUES, once for each name, not {excerpt(assignment)}")
+        parameters[name] = values
+    return parameters
+
+
+def _report(result: SweepResult, output: str | None, json: bool) -> None:
+    failures = result.failures
+    for point in failures[:_FAILURES_SHOWN]:
+        place = ", ".join(f"{name} = {value}" for name, value in point.coordinates.items())
+        warn(f"{excerpt(point.method)} failed at {place}: {point.error}")
+    if len(failures) > _FAILURES_SHOWN:
+        warn(f"{len(failures)} points failed in all; the results say why")
+    if json:
+        print_json(sweep_document(result) | {"resumed": result.resumed, "seconds": result.seconds})
+    elif output is None:
+        print(sweep_csv(result), end="")
+    else:
+        counts = f"{len(result.points)} in {output} ({result.resumed} resumed, {len(failures)} failed)"
+        orders = {name: f"rate ~ (n+1)^{-order:.3f}, fitted" for name, order in result.orders.items()}
+        print_fields({"points": counts, **orders})

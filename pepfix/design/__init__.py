@@ -1,0 +1,1 @@
+"""Step optimisation, sweeps and sampling."""

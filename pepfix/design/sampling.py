@@ -1,0 +1,103 @@
+"""How typical is the worst case? The criterion under the uniform distribution on the feasible Gram matrices."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pepfix.analysis.merging import MergedTable
+from pepfix.analysis.program import GramProgram
+from pepfix.analysis.question import Question
+from pepfix.analysis.rate import RateResult, rate
+from pepfix.design.batch import checked_seed, whole_number
+from pepfix.design.gradient import require_finite_rate
+from pepfix.design.hit_and_run import effective_size, hit_and_run_sample
+from pepfix.design.rejection import rejection_sample
+from pepfix.errors import InputError, excerpt
+from pepfix.machine import blas_threads
+from pepfix.methods.table import as_method
+
+SAMPLERS = ("hit-and-run", "rejection")
+CAVEAT = "This is a distribution over Gram matrices, not over operators: it does not say how likely a slow operator is."
+MAX_STEPS = 20
+_MOST_SAMPLES = 10**7
+_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleResult:
+    """Values of criterion / initial on Gram matrices, which are not a sample of operators."""
+
+    values: np.ndarray
+    worst_case: RateResult
+    sampler: str
+    effective_sample_size: float
+    """How many independent draws would give the mean as precisely."""
+    acceptance: float | None
+    """The share of its draws that the rejection sampler kept."""
+    seconds: float
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    @property
+    def standard_error(self) -> float:
+        """Of the mean, from the effective sample size."""
+        scale = float(np.abs(self.values).max()) or 1.0
+        return scale * float(np.std(self.values / scale, ddof=1) / np.sqrt(self.effective_sample_size))
+
+    @property
+    def quantiles(self) -> dict[float, float]:
+        return dict(zip(_LEVELS, np.quantile(self.values, _LEVELS).tolist(), strict=True))
+
+
+def sample(
+    table: Any,
+    *,
+    operator: str = "nonexpansive",
+    criterion: str = "residual",
+    initial: str = "distance",
+    form: str = "auto",
+    samples: int = 2000,
+    sampler: str = "hit-and-run",
+    seed: int = 0,
+    progress: Callable[[int, int], object] | None = None,
+) -> SampleResult:
+    """Draw uniformly from the Gram matrices that the class allows and whose initial quantity is 1.
+
+    This is a distribution over Gram matrices, not over operators. `rejection` gives independent draws, but is of no
+    use beyond one step. `progress` is called with the work done and the work in all, counted in samples.
+    """
+    began = time.monotonic()
+    method, question = as_method(table, form=form), Question.parse(operator, criterion, initial)
+    count = whole_number(samples, "the number of samples", 2, _MOST_SAMPLES)
+    generator = np.random.default_rng(checked_seed(seed))
+    if sampler not in SAMPLERS:
+        raise InputError(f"unknown sampler {excerpt(sampler)}; choose from {', '.join(SAMPLERS)}")
+    if method.steps > MAX_STEPS:
+        raise InputError(f"sampling reaches {MAX_STEPS} steps at most, and this method has {method.steps}")
+    require_finite_rate(question)
+    if question.operator.mu == question.operator.L:
+        raise InputError("with mu = L the class is a single operator, so there is nothing to sample")
+    worst_case = rate(method, operator=operator, criterion=criterion, initial=initial)
+
+    def report(done: int) -> None:
+        if progress:
+            progress(done, count)
+
+    with blas_threads(1):
+        program = GramProgram(question, MergedTable.of(method))
+        acceptance = None
+        if program.order == 1:
+            raise InputError("the initial condition leaves a single Gram matrix, so there is nothing to sample")
+        if sampler == "rejection":
+            values, acceptance = rejection_sample(program, method, count, generator, report)
+            size = float(count)
+        else:
+            chains = hit_and_run_sample(program, count, generator, report)
+            values, size = chains.ravel()[:count], max(effective_size(chains) * count / chains.size, 1.0)
+    values.flags.writeable = False
+    return SampleResult(values, worst_case, sampler, size, acceptance, time.monotonic() - began)

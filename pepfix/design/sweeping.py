@@ -1,0 +1,169 @@
+"""Rates over a grid."""
+
+import functools
+import hashlib
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Literal
+
+import numpy as np
+
+from pepfix.analysis.rate import rate
+from pepfix.design.batch import Batch, Store
+from pepfix.design.executors import Record
+from pepfix.design.grid import Coordinate, GridPoint, grid_points
+from pepfix.methods.numbers import exact_text
+from pepfix.methods.table import Method
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    method: str
+    operator: str
+    coordinates: Mapping[str, Coordinate]
+    """`steps`, and whichever of `step`, `inertia` and the class's parameters apply to this point."""
+    upper: float | None
+    lower: float | None
+    status: Literal["tight", "bound", "unbounded", "failed"]
+    error: str | None
+    _template: str
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    points: tuple[SweepPoint, ...]
+    """In the order of the grid, however they were computed."""
+    criterion: str
+    initial: str
+    resumed: int
+    """How many points came from the checkpoint."""
+    seconds: float
+
+    @property
+    def failures(self) -> tuple[SweepPoint, ...]:
+        return tuple(point for point in self.points if point.status == "failed")
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat dictionary a point, all with the same keys: the columns of the CSV file."""
+        names = dict.fromkeys(name for point in self.points for name in point.coordinates)
+        return [
+            {"method": point.method}
+            | {name: point.coordinates.get(name) for name in names}
+            | {"operator": point.operator, "criterion": self.criterion, "initial": self.initial}
+            | {"upper": point.upper, "lower": point.lower, "status": point.status, "error": point.error}
+            for point in self.points
+        ]
+
+    @property
+    def orders(self) -> dict[str, float]:
+        """For each curve over the number of steps, the p that fits rate ≈ C / (n+1)^p to its later half."""
+        fits = {name: fitted_order(curve) for name, curve in curves(self.points, "steps").items()}
+        return {name: order for name, order in fits.items() if order is not None}
+
+
+def varying(coordinates: Sequence[Mapping[str, Coordinate]]) -> dict[str, list[Coordinate]]:
+    """The coordinates that take several values, with those values."""
+    values: dict[str, dict[Coordinate, None]] = {}
+    for point in coordinates:
+        for name, value in point.items():
+            values.setdefault(name, {})[value] = None
+    return {name: list(seen) for name, seen in values.items() if len(seen) > 1}
+
+
+def curves(points: Sequence[SweepPoint], *axes: str) -> dict[str, list[SweepPoint]]:
+    """The points in named groups, within which only the coordinates `axes` change."""
+    others = [name for name in varying([point.coordinates for point in points]) if name not in axes]
+    several_classes = len({point._template for point in points}) > 1
+    groups: dict[str, list[SweepPoint]] = {}
+    for point in points:
+        parts = [f"{name} = {point.coordinates[name]}" for name in others if name in point.coordinates]
+        groups.setdefault(", ".join([point.method, *[point._template] * several_classes, *parts]), []).append(point)
+    return groups
+
+
+def fitted_order(curve: Sequence[SweepPoint]) -> float | None:
+    """The p in C / (n+1)^p, by least squares on the logarithms of the later half of the finite rates."""
+    known = sorted((point.coordinates["steps"], point.upper) for point in curve if 0 < (point.upper or 0) < math.inf)
+    if len(known) < 2:
+        return None
+    steps, rates = np.array(known[(len(known) - 1) // 2 :], float).T
+    return -float(np.polyfit(np.log(steps + 1), np.log(rates), 1)[0])
+
+
+def sweep(
+    methods: Any,
+    *,
+    steps: Any = None,
+    step: Any = None,
+    inertia: Any = None,
+    operator: str | Sequence[str] = "nonexpansive",
+    parameters: Mapping[str, Any] | None = None,
+    criterion: str = "residual",
+    initial: str = "distance",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: Store | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> SweepResult:
+    """The rate at every point of a grid. A point that fails gets the status `failed`, and the others go on.
+
+    `methods` is a name, a Method, a mapping from labels to tables, or a list of these. `steps`, `step`, `inertia` and
+    the values of `parameters` are numbers, sequences or text such as "0.1:0.9:0.1". A class names its swept parameters,
+    as in `operator="lipschitz:q", parameters={"q": [0.5, 0.9]}`. `tol` and `time_limit` are those of `rate`, for each
+    point. `progress` is called with the numbers of finished and of all points.
+    """
+    began = time.monotonic()
+    batch = Batch(workers, scheduler, checkpoint, progress)
+    # One trivial rate refuses bad options, on which every point would fail.
+    rate(Method([]), criterion=criterion, initial=initial, tol=tol, time_limit=time_limit)
+    grid = grid_points(methods, steps, step, inertia, operator, parameters)
+    options = {
+        "criterion": criterion,
+        "initial": initial,
+        "tol": float(tol),
+        "time_limit": time_limit and float(time_limit),
+    }
+    calls = [functools.partial(_rate_at, point, options) for point in grid]
+    seconds_each = np.mean([0.01 + 2e-5 * float(point.values["steps"].real) ** 2 for point in grid])
+    records, resumed = batch.run(calls, {"command": "sweep", **options, **_described(grid)}, float(seconds_each))
+    points = tuple(_point(place, records[number]) for number, place in enumerate(grid))
+    return SweepResult(points, criterion, initial, resumed, time.monotonic() - began)
+
+
+def _rate_at(point: GridPoint, options: Mapping[str, Any]) -> Record:
+    result = rate(point.method(), operator=point.operator, **options)
+    # Strict JSON has no infinity.
+    ends = {"upper": result.upper, "lower": result.lower}
+    return {key: float(end) if end < math.inf else None for key, end in ends.items()} | {"status": result.status}
+
+
+def _point(place: GridPoint, record: Record) -> SweepPoint:
+    upper, lower = (math.inf if record.get(key, 0) is None else record.get(key) for key in ("upper", "lower"))
+    status, coordinates = record.get("status", "failed"), MappingProxyType(place.coordinates)
+    return SweepPoint(
+        place.label, place.operator, coordinates, upper, lower, status, record.get("error"), place.template
+    )
+
+
+def _described(grid: Sequence[GridPoint]) -> dict[str, str]:
+    """What fixes each point and its number, in words that can tell a user what has changed."""
+    seen: dict[str, dict[str, None]] = {"methods": {}, "operators": {}}
+    for point in grid:
+        seen["methods"][point.label] = seen["operators"][point.template] = None
+        for name, value in point.values.items():
+            seen.setdefault(f"values of {name}", {})[exact_text(value)] = None
+    described = {key: ",".join(values) for key, values in seen.items()}
+    tables = {point.label: point.table for point in grid if point.table}
+    contents = [[label, [list(map(exact_text, row)) for row in table.rows]] for label, table in tables.items()]
+    order = [(point.label, point.operator, *map(exact_text, point.values.values())) for point in grid]
+    return described | {"the tables' contents": _digest(contents), "the order of the points": _digest(order)}
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]

@@ -1,0 +1,13 @@
+"""The quantity that a rate bounds, as an axis label."""
+
+_CRITERIA = {
+    "residual": r"\|F x_n\|^2",
+    "residual-sum": r"\Sigma_i\,\|F x_i\|^2",
+    "inner": r"\mathrm{Re}\langle F x_n, x_n - x^*\rangle",
+    "distance": r"\|x_n - x^*\|^2",
+}
+_INITIALS = {"distance": r"\|x_0 - x^*\|^2", "residual": r"\|F x_0\|^2"}
+
+
+def ratio_label(criterion: str, initial: str) -> str:
+    return rf"${_CRITERIA[criterion]}\;/\;{_INITIALS[initial]}$"
