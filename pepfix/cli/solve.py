@@ -1,19 +1,17 @@
 """`pepfix solve`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from pepfix.cli._output import JsonFlag, print_json, progress_line, warn
+from pepfix.cli._output import JsonFlag, check_outputs, print_fields, print_json, progress_line, warn
 from pepfix.conic import Problem, Result, solve
 from pepfix.conic.models import GRAPH_MODELS
 from pepfix.conic.solvers import SOLVERS
 from pepfix.conic.solvers.base import DEFAULT_MEMORY, DEFAULT_STEP
 from pepfix.conic.solving import DEFAULT_MAX_ITERATIONS
 from pepfix.errors import InputError, excerpt
-from pepfix.formats.atomic import check_writable
 from pepfix.formats.conic import read_sdpa, write_sdpa
 from pepfix.formats.graphs import graph_format, read_graph
 from pepfix.formats.solutions import read_solution, write_solution
@@ -83,7 +81,8 @@ def command(
     if not 0 < exact_step < 1:
         raise InputError(f"the step must be above 0 and below 1, not {excerpt(step)}")
     chosen = _chosen_method(method, table, form, steps, check_bound)
-    _check_outputs([file, table], [output, export_sdpa, plot])
+    for source in file, table:
+        check_outputs(source, output, export_sdpa, plot)
     if plot is not None:
         check_figure_path(plot)
     kind, program = _read_problem(file, problem, complement)
@@ -105,7 +104,7 @@ def command(
         )
     if output is not None:
         write_solution(output, result)
-    fields, text = result.summary() | {"problem": kind}, _text(kind, complement, program, result)
+    fields, bounds = result.summary() | {"problem": kind}, None
     if check_bound:
         from pepfix.cli._solve_bound import bound_json, bound_text, conic_bound
         from pepfix.plots.practice import bound_figure
@@ -114,13 +113,15 @@ def command(
             chosen = km(steps or min(max(result.iterations - 1, 1), MAX_STEPS), exact_step)
         check = conic_bound(program, result, chosen, start, time_limit)
         fields["bound_check"] = bound_json(check) if check else None
-        text += f"\n\n{bound_text(check)}" if check else ""
+        bounds = bound_text(check) if check else None
         if check and plot is not None:
             save_figure(bound_figure(check, title=f"{Path(file).name}: {kind}"), plot)
     if json:
         print_json(fields)
     else:
-        print(text)
+        print_fields(_text(kind, complement, program, result))
+        if bounds:
+            print(f"\n{bounds}")
     if result.status not in ("solved", "infeasible", "unbounded") or (check_bound and not (check and check.holds)):
         raise typer.Exit(1)
 
@@ -148,16 +149,6 @@ def _chosen_method(name: str, table: str | None, form: str, steps: int | None, c
     return "km"
 
 
-def _check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
-    taken = {os.path.realpath(path) for path in inputs if path is not None}
-    for path in outputs:
-        if path is not None:
-            check_writable(path)
-            if os.path.realpath(path) in taken:
-                raise InputError("cannot write: it is also an input or another output of this command", path)
-            taken.add(os.path.realpath(path))
-
-
 def _read_problem(file: str, kind: str | None, complement: bool) -> tuple[str, Problem]:
     if kind is None:
         kind = {"dimacs": "theta", "edges": "maxcut", None: "sdpa"}[graph_format(file)]
@@ -176,9 +167,9 @@ def _read_problem(file: str, kind: str | None, complement: bool) -> tuple[str, P
         raise InputError(error.cause, source_name(file)) from None
 
 
-def _text(kind: str, complement: bool, problem: Problem, result: Result) -> str:
+def _text(kind: str, complement: bool, problem: Problem, result: Result) -> dict[str, str | None]:
     rows, size = problem.constraints.shape
-    fields = {
+    fields: dict[str, str | None] = {
         "problem": f"{kind}{' of the complement' * complement}, {size:,} variables, {rows:,} constraints",
         "status": f"{result.status}: {_ADVICE[result.status]}" if result.status in _ADVICE else result.status,
     }
@@ -189,4 +180,4 @@ def _text(kind: str, complement: bool, problem: Problem, result: Result) -> str:
             "residuals": f"primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e}, gap {result.gap:.1e}",
         }
     fields["iterations"] = f"{result.iterations:,} of {result.method}, in {result.seconds:.2f} s"
-    return "\n".join(f"{label:<16}{value}" for label, value in fields.items())
+    return fields
