@@ -21,7 +21,7 @@ Pair = tuple[int, int]
 Truss = tuple[list[int], dict[Pair, fmpq]]
 """The order in which to take the points, and the pairs, the most important first, with a guess for each."""
 
-_NEGLIGIBLE = 1e-6
+_READABLE = 20
 _FEW = 8
 
 
@@ -49,11 +49,16 @@ def _trusses(run: ExactRun, bracket: Bracket) -> Iterator[Truss]:
     order, tree = _heaviest_tree(star, [pair for pair, _, _ in ranked])
     if sum(load for pair, load, _ in ranked if pair not in tree) < 1e-2 * loads.sum():
         yield order, dict.fromkeys(tree, fmpq(0))
+    # Along this frame the points' equations are all alike, which keeps the multipliers on one denominator.
+    chain = dict.fromkeys([(i, star) for i in range(star)] + [(i, i + 1) for i in range(star - 1)], fmpq(0))
+    backwards = list(reversed(range(star)))
     if run.dimension > 1:
-        chain = [(i, star) for i in range(star)] + [(i, i + 1) for i in range(star - 1)]
-        yield list(reversed(range(star))), dict.fromkeys(chain, fmpq(0))
-    for digits, cut in (3, 1e-3), (6, _NEGLIGIBLE), (9, 0):
+        yield backwards, chain
+    # Few digits and few pairs make a readable proof, which is worth a try only if it is short.
+    for digits, cut in [(3, 1e-3)] * (star <= _READABLE) + [(6, 1e-6), (9, 0)]:
         guesses = {pair: to_flint(rounded(value, digits)) for pair, load, value in ranked if load > cut * loads.max()}
+        if run.dimension > 1:
+            yield backwards, chain | guesses
         yield order, dict.fromkeys(tree, fmpq(0)) | guesses
 
 
