@@ -1,0 +1,1 @@
+"""Proofs with symbolic parameters: a user's own bound at fixed n, and theorems for every n."""
