@@ -30,12 +30,9 @@ class _Printer(LatexPrinter):
 
     _print_Dummy = _print_Symbol
 
-    def _print_ImaginaryUnit(self, expr: sympy.Expr) -> str:
-        return r"\mathrm{i}"
-
 
 def _formula(value: Any) -> str:
-    return _Printer().doprint(from_fraction(value))
+    return _Printer({"imaginary_unit": "ri"}).doprint(from_fraction(value))
 
 
 def _factor(value: Any) -> str:

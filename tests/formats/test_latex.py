@@ -47,6 +47,7 @@ def test_the_three_parts_of_a_proof():
 def test_the_squares_add_up_to_the_slack(bound):
     step = 1 + sympy.I / 3
     proof = prove_bound([[step]], {(0, "*"): 9, (1, "*"): 2}, 100 * bound)
+    assert r"\mathrm{i}" in proof_latex(proof)
     start, first, second = vectors = [2 + sympy.I, 3 - 5 * sympy.I, 7 * sympy.I - 1]
 
     def inner(u, v):
