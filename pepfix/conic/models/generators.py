@@ -17,10 +17,10 @@ from pepfix.errors import InputError
 _LONGEST_WORD = 62
 
 
-def hamming(length: int, distance: int) -> Graph:
-    """Binary words of the given length, joined when they differ in at least `distance` places."""
+def hamming(length: int, distance: int, *, at_most: int | None = None) -> Graph:
+    """Binary words of the given length, joined when they differ in at least `distance` places, and `at_most`."""
     count = _fitting(2 ** min(whole_number(length, "the length", 1), _LONGEST_WORD))
-    return _distant_words(np.arange(count), distance)
+    return _distant_words(np.arange(count), distance, at_most)
 
 
 def johnson(length: int, weight: int, distance: int) -> Graph:
@@ -86,9 +86,11 @@ def _fitting(vertices: int) -> int:
     return vertices
 
 
-def _distant_words(words: np.ndarray, distance: int) -> Graph:
+def _distant_words(words: np.ndarray, distance: int, at_most: int | None = None) -> Graph:
     least = min(whole_number(distance, "the distance", 1), _LONGEST_WORD + 1)
-    return _from_adjacency(np.bitwise_count(words[:, None] ^ words) >= least)
+    most = _LONGEST_WORD if at_most is None else whole_number(at_most, "the largest distance", distance)
+    apart = np.bitwise_count(words[:, None] ^ words)
+    return _from_adjacency((apart >= least) & (apart <= min(most, _LONGEST_WORD)))
 
 
 def _from_adjacency(adjacency: np.ndarray) -> Graph:
