@@ -123,5 +123,6 @@ def _text(result: DesignResult) -> dict[str, str | None]:
 
 def _table_text(result: DesignResult) -> dict[str, str | None]:
     if result.family in ("schedule", "constant"):
-        return {"schedule": ", ".join(result.table[-1])}
+        schedule = result.table[-1]
+        return {"schedule": f"{schedule[0]} at every step" if len(set(schedule)) == 1 else ", ".join(schedule)}
     return {f"row {i}": ", ".join(row) for i, row in enumerate(result.table, 1)}

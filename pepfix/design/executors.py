@@ -5,6 +5,7 @@ An executor takes calls by number and yields (number, record) as they finish. Cl
 
 import contextlib
 import functools
+import logging
 import math
 import os
 import pickle
@@ -12,7 +13,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -128,6 +129,21 @@ def on_local_cores(workers: int, calls: Calls) -> Outcomes:
             thread.join()
 
 
+@contextlib.contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs pages of them when its scheduler goes away. The failed tasks' records say so in a line."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
+
+
 def on_cluster(address: str, calls: Calls) -> Outcomes:
     try:
         import distributed
@@ -137,11 +153,12 @@ def on_cluster(address: str, calls: Calls) -> Outcomes:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {excerpt(address, 80)}: {error}") from None
-    with client:
+    with _without_tracebacks(), client:
         numbers = dict(zip(client.map(guarded, list(calls.values()), pure=False), calls, strict=True))
         for future in distributed.as_completed(numbers, loop=client.loop):
             try:
                 record = future.result()
             except Exception as error:
-                record = {"error": f"the cluster could not finish it: {type(error).__name__}: {error}"}
+                cause = str(error).partition("\n")[0]
+                record = {"error": f"the cluster could not finish it: {type(error).__name__}: {cause}"}
             yield numbers[future], record

@@ -1,5 +1,6 @@
 """Rates that no table of a family can beat. They label a finished design and never enter its search."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -31,6 +32,18 @@ def known_lower_bound(question: Question, family: Family) -> LowerBound | None:
         return LowerBound(float(q ** (2 * n)), f"{source}, for any table")
     if asked != ("residual", "distance") or mu < 0:
         return None
-    if mu == 0 and family.memory == 0 and not family.is_complex:
-        return LowerBound(float(upper**2 * Fraction(n, n + 1) ** n / (n + 1)), "a plane rotation, for real schedules")
+    if family.memory == 0 and not family.is_complex:
+        return LowerBound(_rotation_bound(mu, upper, n), "a scaled rotation, for real schedules")
     return LowerBound(float((centre * (1 + q) / sum(q**-k for k in range(n + 1))) ** 2), "Park and Ryu, for any table")
+
+
+def _rotation_bound(mu: Fraction, upper: Fraction, n: int) -> float:
+    """On F = z·I no real step shortens x by more than the factor sin(arg z), so the rate is at least |z|² sin²ⁿ.
+
+    On the class's boundary, with u = |z|², sin² = (u − μ²)(L² − u) / ((μ + L)² u). Every u in [μ², L²] gives a bound,
+    so rounding the best one does no harm.
+    """
+    ratio = float(mu / upper) ** 2
+    best = (1 + ratio + math.sqrt((1 + ratio) ** 2 + 4 * (n * n - 1) * ratio)) / (2 * (n + 1))
+    u = min(max(Fraction(best) * upper**2, mu**2), upper**2)
+    return float(u * ((u - mu**2) * (upper**2 - u) / ((mu + upper) ** 2 * u)) ** n)

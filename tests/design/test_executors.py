@@ -1,0 +1,116 @@
+import functools
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import pepfix
+from pepfix.design.executors import on_local_cores
+
+GRID = {"steps": "1:8", "step": "0.2:0.8:0.1"}
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return pepfix.sweep("km", **GRID, workers=1)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_crash_or_an_error_costs_only_its_own_task(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    before = set(psutil.Process().children())
+    calls = [functools.partial(os._exit, 1), functools.partial(int, "x"), functools.partial(dict, answer=42)]
+    records = dict(on_local_cores(2, dict(enumerate([*calls, functools.partial(os.getenv, "OPENBLAS_NUM_THREADS")]))))
+    assert "died" in records[0]["error"] and "ValueError" in records[1]["error"]
+    assert records[2] == {"answer": 42}
+    assert records[3] == "1"
+    assert set(psutil.Process().children()) <= before
+
+
+def test_closing_ends_a_task_in_progress():
+    before = set(psutil.Process().children())
+    outcomes = on_local_cores(2, {0: functools.partial(time.sleep, 1000), 1: dict})
+    assert next(outcomes) == (1, {})
+    outcomes.close()
+    assert set(psutil.Process().children()) <= before
+
+
+def test_workers_serve_a_script_without_a_main_guard_on_standard_input():
+    script = "import pepfix\nprint(round(pepfix.sweep('halpern', steps=[1, 3], workers=2).points[1].upper, 6))"
+    run = subprocess.run([sys.executable, "-"], input=script, text=True, capture_output=True, check=True)
+    assert (run.stdout, run.stderr) == ("0.25\n", "")
+
+
+def test_a_killed_sweep_leaves_no_worker_and_resumes_without_loss_or_repeat(tmp_path, cli, expected):
+    output, partial = tmp_path / "rates.json", tmp_path / "rates.json.partial"
+    # The last points are slow, so the run cannot end before it is killed.
+    arguments = ["sweep", "--method", "km", "--step", GRID["step"], "--steps", "1:8,30", "--output", output]
+    with subprocess.Popen([sys.executable, "-m", "pepfix", *arguments, "--workers", "2"]) as run:
+        try:
+            wait_until(lambda: partial.exists() and partial.read_bytes().count(b"\n") > 5)
+            workers = psutil.Process(run.pid).children()
+        finally:
+            run.kill()
+    assert len(workers) == 2
+    wait_until(lambda: all(map(is_gone, workers)))
+    saved = partial.read_bytes().count(b"\n") - 1
+    assert 5 <= saved < 63 and not output.exists()
+
+    assert "different settings" in cli(*arguments, "--criterion", "inner").err
+    resumed = cli(*arguments, "--checkpoint", partial, "--workers", 1, "--json").json
+    assert resumed["resumed"] == saved
+    assert resumed["points"][:56] == expected.rows
+    assert sorted(json.loads(line)["task"] for line in partial.read_text().splitlines()[1:]) == list(range(63))
+    assert cli(*arguments).status == 0 and not partial.exists()
+
+
+def test_a_dask_cluster_finishes_a_sweep_in_which_a_worker_is_killed(expected):
+    distributed = pytest.importorskip("distributed")
+    quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
+    # Without a dashboard the scheduler still serves HTTP, by default on a fixed port.
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **quiet) as cluster:
+        victim = psutil.Process(cluster.workers[0].pid)
+
+        def kill_a_worker(done, total):
+            if done == 3:
+                victim.kill()
+
+        result = pepfix.sweep("km", **GRID, scheduler=cluster.scheduler_address, progress=kill_a_worker)
+        assert is_gone(victim)
+        options = {"family": "banded:1", "starts": 2}
+        design = pepfix.design_steps(3, scheduler=cluster.scheduler_address, **options)
+    assert result.points == expected.points
+    assert design.table == pepfix.design_steps(3, workers=1, **options).table
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(cli):
+    dask = pytest.importorskip("dask")
+    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "200ms"}):
+        deaf.bind(("127.0.0.1", 0))
+        outcome = cli("sweep", "--method", "km", "--steps", 1, "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert outcome.status == 2 and "cannot reach a Dask scheduler" in outcome.err
+
+
+def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(pepfix.InputError, match=r"pepfix\[cluster\]"):
+        pepfix.sweep("km", steps=1, scheduler="unused")
