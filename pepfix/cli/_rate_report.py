@@ -4,7 +4,6 @@ from typing import Any
 
 from pepfix.analysis.operators import OperatorClass, operator_class
 from pepfix.analysis.rate import RateResult, rounded_text
-from pepfix.cli._output import print_fields as print_fields
 from pepfix.cli._output import warn
 from pepfix.formats.atomic import write_text
 from pepfix.methods.numbers import exact_text

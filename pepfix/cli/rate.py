@@ -11,8 +11,8 @@ import typer
 from pepfix.analysis.rate import DEFAULT_SOLVER, RateResult, rate
 from pepfix.analysis.search import Progress
 from pepfix.cli import _rate_options as options
-from pepfix.cli._output import JsonFlag, check_outputs, print_json, progress_line, warn
-from pepfix.cli._rate_report import add_proof, print_fields, rate_json, rate_text
+from pepfix.cli._output import JsonFlag, check_outputs, print_fields, print_json, progress_line, warn
+from pepfix.cli._rate_report import add_proof, rate_json, rate_text
 from pepfix.errors import InputError
 from pepfix.plots.figure import check_figure_path, save_figure
 
