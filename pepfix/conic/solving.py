@@ -56,8 +56,12 @@ def solve(
         _between(tol, "the tolerance", 1), _between(step, "the step", 1), whole_number(memory, "the memory")
     )
     name, solver, settings = _choose(method, settings)
+    if solver is SOLVERS["auto"] and stop == "fixed-point":
+        # That rule speaks of one fixed map, and auto keeps changing its own.
+        solver = SOLVERS["ncqn"]
     seconds = math.inf if time_limit in (None, math.inf) else _between(time_limit, "the time limit", math.inf)
     budget = Budget(whole_number(max_iterations, "the iteration limit", 1), seconds, callback)
+    settings = dataclasses.replace(settings, deadline=budget.started + seconds)
     require_memory(solver.doubles(problem, settings), f"this problem, with the method {name},")
 
     def run(program: Problem, solver: type[Solver], first: Solution | None, rule: str) -> Outcome:

@@ -1,5 +1,6 @@
 """What the driver asks of a solver."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -21,6 +22,7 @@ class Settings:
     step: float = DEFAULT_STEP
     memory: int = DEFAULT_MEMORY
     table: Method | None = None
+    deadline: float = math.inf  # On the clock of `time.perf_counter`, for a step that has a long inner loop.
 
 
 class Iterate(Protocol):
