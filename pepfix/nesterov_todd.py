@@ -2,6 +2,7 @@
 
 The methods work in the frame in which the primal and the dual matrix are the same diagonal matrix Λ, and carry the
 frame along. All factorisations are then of well-conditioned matrices, however close to the boundary the iterates are.
+Every function also takes stacks of matrices.
 """
 
 import numpy as np
@@ -10,24 +11,24 @@ import numpy as np
 def rescale(primal: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R and the diagonal of Λ with primal = R Λ Rᴴ and Rᴴ dual R = Λ. Raises LinAlgError unless both are definite."""
     factor = np.linalg.cholesky(primal)
-    squares, rotation = np.linalg.eigh(factor.conj().T @ dual @ factor)
-    if not squares[0] > 0:
+    squares, rotation = np.linalg.eigh(factor.conj().mT @ dual @ factor)
+    if not squares.min() > 0:
         raise np.linalg.LinAlgError("the dual matrix is not positive definite")
     diagonal = np.sqrt(squares)
-    return factor @ rotation / np.sqrt(diagonal), diagonal
+    return factor @ rotation / np.sqrt(diagonal)[..., None, :], diagonal
 
 
 def relative_spectrum(diagonal: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """The eigenvalues of Λ^(-1/2) direction Λ^(-1/2), ascending: Λ + α·direction ⪰ 0 while α·smallest ≥ −1."""
     scale = 1 / np.sqrt(diagonal)
-    return np.linalg.eigvalsh(direction * scale * scale[:, None])
+    return np.linalg.eigvalsh(direction * scale[..., None, :] * scale[..., None])
 
 
 def centring_target(diagonal: np.ndarray, mu: float, primal: np.ndarray, dual: np.ndarray) -> np.ndarray:
     """The sum of the two directions that aims at Λ² = μI, with Mehrotra's term from a predicted pair."""
     product = primal @ dual
-    target = -(product + product.conj().T) / (diagonal + diagonal[:, None])
-    target.flat[:: len(diagonal) + 1] += mu / diagonal - diagonal
+    target = -(product + product.conj().mT) / (diagonal[..., None, :] + diagonal[..., None])
+    np.einsum("...ii->...i", target)[...] += mu / diagonal - diagonal
     return target
 
 

@@ -35,13 +35,16 @@ class ReducedLagrangian:
         self.rows = rows = RowSpace(_with_slacks(problem) if slacks else problem.constraints)
         cost = np.pad(problem.dense_cost, (0, slacks))
         shortest, self.contradiction = rows.least_norm(np.pad(problem.rhs, (0, slacks)))
-        cost, self._cost_multipliers = rows.split(cost)
+        cost, self.cost_multipliers = rows.split(cost)
         self.primal_scale = SQRT2 * norm(shortest) or 1.0
         self.dual_scale = SQRT2 * norm(cost) or 1.0
         self.cost = cost / self.dual_scale
         self.shortest = shortest / self.primal_scale
         self.rhs = rows.forward(self.shortest)
         self.dimension = len(cost)
+        # Rows that contradict each other leave this much of b unmet.
+        unmet = self.rhs[: len(problem.rhs)] * self.primal_scale - problem.rhs
+        self.unreachable = norm(unmet) if self.contradiction.any() else 0.0
 
     def at(self, z: np.ndarray, near: "Point | None" = None, x: np.ndarray | None = None) -> "Point":
         """Evaluate at `z`. CG starts from the point `near`. `x` is an approximation of Π(z) to use in its place."""
@@ -62,7 +65,7 @@ class ReducedLagrangian:
     def value(self, z: np.ndarray) -> float:
         """f(z), by (27). At a stationary point it is the optimal value over `primal_scale` times `dual_scale`."""
         constant = self.cost @ self.cost - self.shortest @ self.shortest
-        shift = self._cost_multipliers @ self.rhs / self.dual_scale
+        shift = self.cost_multipliers @ self.rhs / self.dual_scale
         return float((z @ (self.gradient(z) + self.cost + self.shortest) + constant) / 2 + shift)
 
     def gradient(self, z: np.ndarray) -> np.ndarray:
@@ -89,7 +92,7 @@ class ReducedLagrangian:
     def recover(self, z: np.ndarray, x: np.ndarray) -> Solution:
         """X, y and S from z and its projection: Corollary 2.9."""
         s = (x - z) * self.dual_scale
-        y = self._cost_multipliers - self.rows.solve(self.rows.forward(s))
+        y = self.cost_multipliers - self.rows.solve(self.rows.forward(s))
         return self.without_slacks(x * self.primal_scale, y, s)
 
     def without_slacks(self, x: np.ndarray, y: np.ndarray, s: np.ndarray) -> Solution:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pepfix.conic.lagrangian import ReducedLagrangian
 
 # A ray must rule out every solution up to the reciprocal of this length, in the scale where the data have length 1.
-_TOLERANCE = 1e-9
+RAY_TOLERANCE = 1e-9
 _SETTLED = 0.25
 _PATIENCE = 8
 
@@ -29,7 +29,7 @@ def find_rays(lagrangian: "ReducedLagrangian", step: np.ndarray, rounds: int) ->
 
     y = lagrangian.contradiction
     gain = float(lagrangian.problem.rhs @ y[: len(lagrangian.problem.rhs)])
-    if gain > 0 and norm(rows.adjoint(y)) * lagrangian.primal_scale <= _TOLERANCE * gain:
+    if gain > 0 and norm(rows.adjoint(y)) * lagrangian.primal_scale <= RAY_TOLERANCE * gain:
         yield lagrangian.without_slacks(no_x, y / gain, no_x)
 
     across = rows.project(step)
@@ -59,7 +59,7 @@ def _polish(
     patience = max(_PATIENCE, rounds // 4)
     for _ in range(rounds):
         inside = onto_cone(z)
-        if norm(onto_affine(inside) - inside) <= _TOLERANCE:
+        if norm(onto_affine(inside) - inside) <= RAY_TOLERANCE:
             return inside / (gain @ inside)
         move = onto_affine(2 * inside - z) - inside
         gaps.append(norm(move))

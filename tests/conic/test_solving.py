@@ -26,7 +26,7 @@ from pepfix.methods.named import halpern, km
 from tests.conic.peers import CONES, clarabel_value, random_problem
 
 MIXED = random_problem([Semidefinite(3), Semidefinite(3), SecondOrder(4), Nonnegative(3), DoublyNonnegative(3)], 10)
-guarded = pytest.mark.parametrize("method", ["km", "ncqn"])
+guarded = pytest.mark.parametrize("method", ["auto", "km", "ncqn"])
 
 
 @pytest.mark.parametrize("cone", CONES, ids=repr)
@@ -143,7 +143,7 @@ def test_a_distant_solution_is_not_taken_for_infeasibility(method):
     assert result.status == "iteration-limit" or result.objective == pytest.approx(1e7, rel=1e-4)
 
 
-@pytest.mark.parametrize("method", ["km", "ncqn", [[0.5]]])
+@pytest.mark.parametrize("method", ["auto", "km", "ncqn", [[0.5]]])
 def test_a_warm_start_from_the_solution_ends_at_once(method):
     assert solve(MIXED, method=method, start=solve(MIXED, tol=1e-9)).iterations == 1
 
@@ -162,7 +162,7 @@ def test_an_interrupt_keeps_the_best_iterate():
         if progress.iteration > 5 and residuals[-1] > min(residuals):
             raise KeyboardInterrupt
 
-    result = solve(MIXED, callback=interrupt)
+    result = solve(MIXED, method="ncqn", callback=interrupt)
     assert (result.status, result.iterations) == ("interrupted", len(residuals))
     assert result.fixed_point_residual == min(residuals)
 

@@ -82,6 +82,11 @@ class Semidefinite(MatrixCone):
     def stacks(self) -> bool:
         return self.order <= _LARGEST_STACKED_ORDER
 
+    @property
+    def eigen_work(self) -> float:
+        """The nominal microseconds of an eigendecomposition, for comparing methods without a clock."""
+        return 0.08 * self.order**2 + 1.1e-4 * self.order**3
+
     def linearise(self, point: np.ndarray) -> Linearisation:
         # The transpose is the same matrix, in the column order that LAPACK wants.
         values, vectors = np.linalg.eigh(self.unpack(point).mT)

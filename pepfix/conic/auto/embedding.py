@@ -1,0 +1,159 @@
+"""The homogeneous self-dual model of a conic program, and its Newton directions.
+
+The model asks for A(x) = bτ, A*y + s = cτ and bᵀy − ⟨c, x⟩ = κ, with x, s, τ and κ in their cones. It gives the
+solution (x, y, s)/τ if τ stays positive, and otherwise a ray.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pepfix.conic.auto.barriers import barriers
+from pepfix.conic.auto.schur import factorise
+from pepfix.conic.cones.base import norm
+from pepfix.conic.lagrangian import ReducedLagrangian
+
+_REFINEMENTS = 8
+_ACCURACY = 1e-4
+
+Parts = list[np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    x: np.ndarray
+    y: np.ndarray
+    s: np.ndarray
+    tau: float
+    kappa: float
+
+    def moved(self, change: "State", step: float) -> "State":
+        return State(*(old + step * new for old, new in zip(vars(self).values(), vars(change).values(), strict=True)))
+
+
+class Embedding:
+    """The data in the reduced Lagrangian's scale. In a state, s is zero at the free and the zero entries."""
+
+    def __init__(self, lagrangian: ReducedLagrangian, matrix: Any) -> None:
+        self.matrix, self.adjoint = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
+        self.barriers, self.free, self.zero = barriers(lagrangian.cone, sparse.csc_array(matrix))
+        self.b, self.c = lagrangian.rhs, lagrangian.cost
+
+    def mu(self, state: State) -> float:
+        degree = 1 + sum(barrier.degree for barrier in self.barriers)
+        return (float(state.x @ state.s) + state.tau * state.kappa) / degree
+
+    def residuals(self, state: State) -> tuple[np.ndarray, np.ndarray, float]:
+        dual = state.tau * self.c - self.adjoint @ state.y - state.s
+        dual[self.zero] = 0.0
+        gap = state.kappa + float(self.c @ state.x - self.b @ state.y)
+        return state.tau * self.b - self.matrix @ state.x, dual, gap
+
+    def slack(self, state: State, tau: float) -> np.ndarray:
+        """s with its entries where x must be zero, which are free."""
+        s = state.s.copy()
+        if self.zero.size:
+            s[self.zero] = (tau * self.c - self.adjoint @ state.y)[self.zero]
+        return s
+
+    def join(self, parts: list[np.ndarray]) -> np.ndarray:
+        whole = np.zeros(len(self.c))
+        for barrier, part in zip(self.barriers, parts, strict=True):
+            whole[barrier.places] = part
+        return whole
+
+    def scale(self, dual: np.ndarray) -> Parts:
+        return [barrier.scale(dual[barrier.places]) for barrier in self.barriers]
+
+    def unscale(self, scaled: Parts) -> np.ndarray:
+        return self.join([barrier.unscale(part) for barrier, part in zip(self.barriers, scaled, strict=True)])
+
+
+class NewtonSystem:
+    """The model linearised at one state. With H = WWᵀ, dx = W·target − H ds, which leaves the Schur complement AHA*.
+
+    Its unknown is dy − y dτ/τ. That turns the column c of dτ into (s + dual residual)/τ, which H does not blow up.
+    """
+
+    def __init__(self, model: Embedding, state: State) -> None:
+        schur = np.zeros((len(model.b),) * 2)
+        for barrier in model.barriers:
+            barrier.rescale(state.x[barrier.places], state.s[barrier.places])
+            barrier.add_schur(schur)
+        self._inverse = factorise(schur, model.adjoint[model.free].T.toarray())
+        self._model, self._state = model, state
+        self._primal, self._dual, self._gap = model.residuals(state)
+        self._cost = (state.s + self._dual) / state.tau
+        self._weighted_dual = model.unscale(model.scale(self._dual))
+        self._inside = state.x.copy()
+        self._inside[model.free] = 0.0
+        self._image = model.matrix @ (self._inside + self._weighted_dual) / state.tau
+        self._column = self._inverse(np.concatenate([model.b + self._image, self._cost[model.free]]))
+        scaled = model.scale(self._cost - model.adjoint @ self._column[: len(model.b)])
+        self._pivot = sum(norm(part) ** 2 for part in scaled) + state.kappa / state.tau
+
+    def predict(self) -> tuple[Parts, Parts, float, float]:
+        """The scaled dx and ds, dτ and dκ of the direction that aims straight at μ = 0."""
+        state = self._state
+        _, ds, dtau, dkappa = self._solve(1.0, -self._inside, -state.tau * state.kappa)
+        scaled_s = self._model.scale(ds)
+        pairs = zip(self._model.barriers, scaled_s, strict=True)
+        return [-barrier.point - part for barrier, part in pairs], scaled_s, dtau, dkappa
+
+    def correct(self, share: float, targets: Parts, product: float) -> tuple[State, Parts, Parts]:
+        """The direction that removes a `share` of the residuals, has dx + ds = `targets` and adds `product` to τκ."""
+        model, state, rows = self._model, self._state, len(self._model.b)
+        unknowns, ds, dtau, dkappa = self._solve(share, model.unscale(targets), product)
+        scaled_s = model.scale(ds)
+        dx = model.unscale([target - part for target, part in zip(targets, scaled_s, strict=True)])
+        dx[model.free] = unknowns[rows:]
+        missed = np.concatenate([share * self._primal + dtau * model.b - model.matrix @ dx, ds[model.free]])
+        dy = unknowns[:rows]
+        if (more := self._refine(missed)) is not None:
+            dy, dx, ds = dy + more[:rows], dx + more[rows:], ds - model.adjoint @ more[:rows]
+            scaled_s = model.scale(ds)
+        ds[model.free] = ds[model.zero] = 0.0
+        scaled_x = [target - part for target, part in zip(targets, scaled_s, strict=True)]
+        return State(dx, dy + state.y * (dtau / state.tau), ds, dtau, dkappa), scaled_x, scaled_s
+
+    def _solve(self, share: float, target: np.ndarray, product: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """The unknowns of the rows and of the free entries, ds, dτ and dκ. `target` is W times the scaled one."""
+        model, state, rows = self._model, self._state, len(self._model.b)
+        base = target - share * self._weighted_dual
+        unknowns = self._inverse(
+            np.concatenate([share * self._primal - model.matrix @ base, share * self._dual[model.free]])
+        )
+        wanted = share * (self._gap + state.y @ self._primal / state.tau) + product / state.tau + self._cost @ base
+        wanted += self._cost[model.free] @ unknowns[rows:] - (model.b - self._image) @ unknowns[:rows]
+        dtau = float(wanted) / self._pivot
+        unknowns += dtau * self._column
+        ds = share * self._dual + dtau * self._cost - model.adjoint @ unknowns[:rows]
+        return unknowns, ds, dtau, (product - state.kappa * dtau) / state.tau
+
+    def _refine(self, missed: np.ndarray) -> np.ndarray | None:
+        """The dy and dx, in one vector, that make up for the factorisation's error, by conjugate residuals.
+
+        Near a degenerate solution the factorisation is wrong in a few directions, where plain refinement crawls.
+        """
+        model, rows = self._model, len(self._model.b)
+        enough = _ACCURACY * np.hypot(norm(self._primal), norm(self._dual[model.free]))
+        basis: list[tuple[np.ndarray, np.ndarray]] = []
+        total = np.zeros(rows + len(model.c))
+        while len(basis) < _REFINEMENTS and norm(missed) > enough:
+            unknowns = self._inverse(missed)
+            back = model.adjoint @ unknowns[:rows]
+            dx = model.unscale(model.scale(back))
+            dx[model.free] = unknowns[rows:]
+            change, image = np.concatenate([unknowns[:rows], dx]), np.concatenate([model.matrix @ dx, back[model.free]])
+            before = norm(image)
+            for old_change, old_image in basis:
+                overlap = old_image @ image
+                change, image = change - overlap * old_change, image - overlap * old_image
+            if not (length := norm(image)) > 1e-6 * before or abs(image @ missed) < 0.03 * length * norm(missed):
+                break
+            basis.append((change / length, image / length))
+            weight = image @ missed / length**2
+            total, missed = total + weight * change, missed - weight * image
+        return total if basis else None

@@ -1,0 +1,128 @@
+"""The second-order phase: a primal-dual interior-point method with Nesterov–Todd scaling and Mehrotra's corrector."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pepfix.conic.auto.barriers import supports
+from pepfix.conic.auto.candidate import Candidate
+from pepfix.conic.auto.embedding import Embedding, NewtonSystem, State
+from pepfix.conic.auto.scaling import Scaled
+from pepfix.conic.auto.schur import FLOP
+from pepfix.conic.cones.base import norm
+from pepfix.conic.rays import RAY_TOLERANCE
+from pepfix.conic.result import Solution
+from pepfix.nesterov_todd import longest_step
+
+# The size of the first x and s, and of the first κ beside them. Without interior points the path's end depends on them.
+_STARTS = ((1.0, 1.0), (10.0, 100.0), (1000.0, 1.0))
+_USUAL_ITERATIONS = 20
+_MOST_ITERATIONS = 150
+_PATIENCE = 5
+_LARGEST_PROBED = 4_000_000
+
+
+class InteriorPoint:
+    """`work` is the nominal microseconds of a usual run, and `doubles` its memory. `rays` holds any that it found."""
+
+    def __init__(self, scaled: Scaled, matrix: Any, tol: float) -> None:
+        self._scaled, self._lagrangian, self._tol = scaled, scaled.lagrangian, tol
+        self._model = model = Embedding(scaled.lagrangian, matrix)
+        order = len(model.b) + len(model.free)
+        work = 500 + 0.03 * matrix.nnz + 0.1 * len(model.c) + sum(barrier.work for barrier in model.barriers)
+        self.work = _USUAL_ITERATIONS * work + self.least_work(order) * (2 if model.free.size else 1)
+        self.doubles = 4 * order**2 + 30 * len(model.c) + sum(barrier.doubles for barrier in model.barriers)
+        self.rays: list[Solution] = []
+
+    @staticmethod
+    def least_work(rows: int) -> float:
+        """The work of the factorisations alone, which is known before anything is built."""
+        return _USUAL_ITERATIONS * (FLOP * rows**3 / 3 + 0.01 * rows**2)
+
+    @classmethod
+    def build(cls, scaled: Scaled, tol: float) -> "InteriorPoint | None":
+        """None for ℓ₁ and ℓ∞ cones, and for a large operator that does not give its entries."""
+        constraints = scaled.lagrangian.rows.constraints
+        if not all(map(supports, scaled.lagrangian.cone.factors)):
+            return None
+        if hasattr(constraints, "tocsr"):
+            return cls(scaled, constraints.tocsr(), tol)
+        rows, columns = constraints.shape
+        if rows * max(rows, columns) > _LARGEST_PROBED:
+            return None
+        entries = np.array([scaled.lagrangian.rows.adjoint(unit) for unit in np.eye(rows)])
+        return cls(scaled, sparse.csr_array(entries.reshape(rows, columns)), tol)
+
+    def run(self) -> Iterator[Candidate]:
+        """The iterates from one start after another, until a ray is found or rounding has stopped them all."""
+        model = self._model
+        identity = model.join([barrier.identity() for barrier in model.barriers])
+        for size, kappa in _STARTS:
+            yield from self._follow(
+                State(size * identity, np.zeros(len(model.b)), size * identity, 1.0, kappa * size**2)
+            )
+            if self.rays:
+                return
+
+    def _follow(self, state: State) -> Iterator[Candidate]:
+        least, waited = math.inf, 0
+        for _ in range(_MOST_ITERATIONS):
+            try:
+                state = self._advance(state)
+            except (np.linalg.LinAlgError, ArithmeticError):
+                return
+            primal, dual, _ = self._model.residuals(state)
+            merit = norm(primal) + norm(dual) + self._model.mu(state)
+            if not (state.tau > 1e-50 and merit < 1e50 and (candidate := self._candidate(state)).error < 1e99):
+                return
+            self.rays = list(self._rays(state))
+            yield candidate
+            least, waited = (merit, 0) if merit < 0.8 * least else (least, waited + 1)
+            if self.rays or waited >= _PATIENCE or merit < 1e-30:
+                return
+
+    def _advance(self, state: State) -> State:
+        barriers, system = self._model.barriers, NewtonSystem(self._model, state)
+        scaled_x, scaled_s, dtau, dkappa = system.predict()
+        # The predictor has dx + ds = −λ, so one spectrum gives both.
+        rates = [barrier.rates(ds) for barrier, ds in zip(barriers, scaled_s, strict=True)]
+        reach = longest_step(np.array([dtau / state.tau, dkappa / state.kappa]), *rates, *(-1 - rate for rate in rates))
+        centring = (1 - min(reach, 1.0)) ** 2
+        mu = centring * self._model.mu(state)
+        targets = [barrier.target(mu, dx, ds) for barrier, dx, ds in zip(barriers, scaled_x, scaled_s, strict=True)]
+        change, scaled_x, scaled_s = system.correct(1 - centring, targets, mu - state.tau * state.kappa - dtau * dkappa)
+        rates = [barrier.rates(part) for barrier, part in zip(2 * barriers, scaled_x + scaled_s, strict=True)]
+        reach = longest_step(np.array([change.tau / state.tau, change.kappa / state.kappa]), *rates)
+        return state.moved(change, min(reach * (0.9 + 0.09 * min(reach, 1.0)), 1.0))
+
+    def _candidate(self, state: State) -> Candidate:
+        lagrangian, dual_scale = self._lagrangian, self._lagrangian.dual_scale / state.tau
+        scaled = lagrangian.without_slacks(
+            state.x * (lagrangian.primal_scale / state.tau),
+            lagrangian.cost_multipliers + state.y * dual_scale,
+            self._model.slack(state, state.tau) * dual_scale,
+        )
+        solution = self._scaled.to_user(scaled)
+        error = solution.measure(self._scaled.original, cones=False).error
+        return Candidate(error, lambda: solution, lambda: (solution, lagrangian.at(lagrangian.embed(scaled)).residual))
+
+    def _rays(self, state: State) -> Iterator[Solution]:
+        """Rays as strict as those of the splitting, once they also meet the tolerance on the user's data."""
+        if state.tau >= state.kappa:
+            return
+        model, lagrangian, problem = self._model, self._lagrangian, self._scaled.original
+        no_x, no_y = np.zeros(len(model.c)), np.zeros(len(model.b))
+        gain, s = float(model.b @ state.y), model.slack(state, 0.0)
+        if norm(model.adjoint @ state.y + s) < RAY_TOLERANCE * gain:
+            gain *= lagrangian.primal_scale
+            ray = self._scaled.to_user(lagrangian.without_slacks(no_x, state.y / gain, s / gain))
+            if ray.farkas_error(problem) <= self._tol:
+                yield ray
+        gain = -float(model.c @ state.x)
+        if norm(lagrangian.rows.project(state.x)) < RAY_TOLERANCE * gain:
+            ray = self._scaled.to_user(lagrangian.without_slacks(state.x / (gain * lagrangian.dual_scale), no_y, no_x))
+            if ray.improving_error(problem) <= self._tol:
+                yield ray
