@@ -1,8 +1,8 @@
 """A conic program in standard form."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class Problem:
     _: KW_ONLY
     negated: bool = False
     dual_form: bool = False
+    # No copy made by `dataclasses.replace` inherits this, since the bound would not hold for other data.
+    bound_from: Callable[[np.ndarray], float] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         cones = tuple(self.cones) if isinstance(self.cones, Sequence) else (self.cones,)
@@ -96,6 +98,11 @@ class Problem:
     @functools.cached_property
     def largest_order(self) -> int:
         return max((cone.order for cone in self.cones if isinstance(cone, MatrixCone)), default=0)
+
+    def _bounded_by(self, bound_from: Callable[[np.ndarray], float]) -> "Problem":
+        """For models: a function that turns any y into a proved bound on the optimum, in the objective's sign."""
+        object.__setattr__(self, "bound_from", bound_from)
+        return self
 
     def blocks(self, vector: np.ndarray) -> list[np.ndarray]:
         """X or S as one array for each cone: a symmetric matrix for a matrix cone, and otherwise a vector."""

@@ -97,6 +97,8 @@ class Result:
     `solved`: the stopping rule holds. `infeasible`, `unbounded`: `ray` proves it, and the objectives are infinite.
     `iteration-limit`, `time-limit`, `interrupted`: `solution` is the best iterate; pass the result as `start` to go
     on. `stalled`: rounding errors allow no progress; rescale the problem or loosen the tolerance.
+
+    `bound`, for θ, θ⁺ and max-cut, is at least the optimum whatever the status, and rounding is accounted for.
     """
 
     status: Status
@@ -111,6 +113,7 @@ class Result:
     method: str
     solution: Solution = field(repr=False)
     ray: Solution | None = field(default=None, repr=False)
+    bound: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """Every field but the vectors."""

@@ -70,6 +70,7 @@ def solve(
     with blas_threads(None if problem.largest_order >= _THREADED_ORDER else 1):
         outcome = run(problem, solver, _checked_start(problem, start), stop)
         status, ray = _verdict(problem, outcome, budget, lambda program: run(program, SOLVERS["auto"], None, "kkt"))
+        bound = None if problem.bound_from is None else problem.bound_from(outcome.solution.y)
     measures, sign = outcome.measures, -1.0 if problem.negated else 1.0
     objectives = (measures.objective, measures.dual_objective)
     if ray is not None:
@@ -87,6 +88,7 @@ def solve(
         method=name,
         solution=outcome.solution,
         ray=ray,
+        bound=bound,
     )
 
 

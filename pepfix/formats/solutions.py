@@ -19,7 +19,8 @@ _VECTORS = ("x", "y", "s", "s_nonnegative")
 
 def write_solution(path: FilePath, result: Result) -> None:
     """Save the result's numbers, its solution and its ray, if it has one."""
-    arrays = {"format": FORMAT, "version": VERSION, **result.summary()}
+    numbers = {key: value for key, value in result.summary().items() if value is not None}
+    arrays = {"format": FORMAT, "version": VERSION, **numbers}
     for prefix, solution in (("", result.solution), ("ray_", result.ray)):
         if solution is not None:
             arrays |= {prefix + name: getattr(solution, name) for name in _VECTORS}

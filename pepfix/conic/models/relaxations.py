@@ -1,5 +1,6 @@
 """Semidefinite relaxations of graph problems, with matrix-free constraints whose rows are orthonormal."""
 
+import functools
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from pepfix.conic.cones import Cone, Nonnegative, Semidefinite
 from pepfix.conic.cones.semidefinite import SQRT2, packed_position
 from pepfix.conic.memory import require_dense_matrix, require_memory
+from pepfix.conic.models.bounds import maxcut_bound, stable_set_bound
 from pepfix.conic.models.graph import Graph
 from pepfix.conic.problem import Problem
 from pepfix.conic.row_space import OrthonormalRows
@@ -38,7 +40,8 @@ def maxcut(graph: Graph) -> Problem:
     degrees = np.bincount(graph.edges.ravel(), np.repeat(graph.weights, 2), order)
     places = np.concatenate([block.diagonal, packed_position(order, *graph.edges.T)])
     cost = sparse.coo_array((np.concatenate([-degrees, SQRT2 * graph.weights]) / 4, (places,)), (block.dimension,))
-    return Problem(cost, _Entries(block.diagonal, block.dimension), np.ones(order), [block], negated=True)
+    problem = Problem(cost, _Entries(block.diagonal, block.dimension), np.ones(order), [block], negated=True)
+    return problem._bounded_by(functools.partial(maxcut_bound, graph=graph, degrees=degrees))
 
 
 def _stable_set_relaxation(graph: Graph, *, nonnegative: bool) -> Problem:
@@ -56,7 +59,8 @@ def _stable_set_relaxation(graph: Graph, *, nonnegative: bool) -> Problem:
     cost[: block.dimension] = -SQRT2
     cost[block.diagonal] = -1.0
     rhs[0] = 1 / math.sqrt(graph.vertices)
-    return Problem(cost, constraints, rhs, cones, negated=True)
+    bound = functools.partial(stable_set_bound, constraints, block, graph=graph, nonnegative=nonnegative)
+    return Problem(cost, constraints, rhs, cones, negated=True)._bounded_by(bound)
 
 
 class _Entries(OrthonormalRows):
