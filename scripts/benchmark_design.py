@@ -9,7 +9,7 @@ from peers import pepit_rate
 
 import pepfix
 
-PEER_REPEATS = 5
+PEER_REPEATS = 3
 
 
 def random_table(steps):
