@@ -122,3 +122,20 @@ def test_a_longer_step_suits_a_flat_function():
     options = {"tol": 1e-12, "max_iterations": 50}
     assert root(lambda x: 1e-4 * (x - 1), [0.0], **options).status == "iteration-limit"
     assert root(lambda x: 1e-4 * (x - 1), [0.0], step=1e4, **options).success
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_function_that_exists_on_the_set_alone(method):
+    result = root(lambda x: np.sqrt(x) ** 2 + x**1.5 - [2, 0], [4.0, 4.0], constraint=Orthant(), method=method)
+    assert result.success
+    assert result.x == pytest.approx([1, 0], abs=1e-7)
+
+
+def test_the_line_search_shrinks_as_far_as_it_must():
+    assert root(lambda x: np.exp(x) - 2, [300.0]).x == pytest.approx(np.log(2))
+
+
+def test_rounding_in_a_projection_is_not_progress():
+    result = root(lambda x: x - 2, np.zeros(3), constraint=Polyhedron([1, 2, 3], 1))
+    assert result.status == "stalled"
+    assert result.x == pytest.approx(2 - 11 / 14 * np.array([1, 2, 3]))

@@ -12,7 +12,8 @@ from pepfix.equations.equation import Equation, Iterate
 from pepfix.equations.result import Ended
 from pepfix.equations.solvers.base import Settings, same_point, standstill
 
-_TRIALS = 200
+_PATIENCE = 20
+_JITTER = 1e-13
 # Convergence rests on sufficient descent and bounded directions, which the thesis finds unproven for both methods.
 _LEAST_DESCENT = 1e-4
 _LONGEST_DIRECTION = 10.0
@@ -45,26 +46,69 @@ def projection_steps(
     direction's defaults.
     """
     search, relaxation = LINE_SEARCHES[settings.line_search or line_search], settings.relaxation or relaxation
-    direction = -iterate.value
-    while True:
-        # (L2) passes hyperplanes so near to x that rounding swallows the step. −F with (L1) is the last resort.
-        for rule in (search, LINE_SEARCHES["l1"]):
-            trial, distance = _search(equation, iterate, direction, rule, settings)
-            if distance is None:
-                after = trial
-                break
-            x = equation.project(_along(iterate.x, -relaxation * distance / trial.residual, trial.value))
-            if not same_point(iterate.x, x):
-                after = equation.at(x)
-                break
+    direction, idle = -iterate.value, 0
+    while idle < _PATIENCE:
+        try:
+            trial, after = _step(equation, iterate, direction, search, relaxation, settings)
+        except Ended:
+            # (L2) passes hyperplanes so near to x that rounding swallows the step, and d may leave the domain of F.
             direction = -iterate.value
-        else:
-            raise standstill()
+            trial, after = _step(equation, iterate, direction, LINE_SEARCHES["l1"], relaxation, settings)
         yield after
+        idle = idle + 1 if _jitter(iterate, after) else 0
         direction, iterate = turn(iterate, trial, direction, after), after
         descent = -(direction @ iterate.value) / iterate.residual / iterate.residual
         if not (descent >= _LEAST_DESCENT and norm(direction) <= _LONGEST_DIRECTION * iterate.residual):
             direction = -iterate.value
+    raise standstill()
+
+
+def _jitter(before: Iterate, after: Iterate) -> bool:
+    """Whether a step changed no more than the rounding of a projection can."""
+    level = abs(after.residual - before.residual) <= _JITTER * before.residual
+    return level and norm(after.x - before.x) <= _JITTER * norm(before.x)
+
+
+def _step(
+    equation: Equation,
+    iterate: Iterate,
+    direction: np.ndarray,
+    search: LineSearch,
+    relaxation: float,
+    settings: Settings,
+) -> tuple[Iterate, Iterate]:
+    """z and the next iterate, which is z itself if that solves the equation."""
+    length, alpha, failure = norm(direction), settings.step, standstill()
+    while alpha and not same_point(iterate.x, z := _along(iterate.x, alpha, direction)):
+        trial = equation.at(z)
+        # F may exist on the set alone, and an answer must lie in it.
+        if not settings.tol < trial.residual < math.inf and norm(z) < math.inf:
+            inside = equation.project(z)
+            moved = trial if np.array_equal(inside, z) else equation.at(inside)
+            if moved.residual <= settings.tol:
+                return moved, moved
+            trial = moved if trial.residual == math.inf else trial
+        if trial.x is z:
+            gap, reach = -alpha * float(trial.value @ direction), alpha * length
+        else:
+            gap, reach = float(trial.value @ (iterate.x - trial.x)), norm(iterate.x - trial.x)
+        # ⟨F(z), x − z⟩ must be positive: a zero of F outside the set passes (L2), but has no hyperplane.
+        if 0 < gap < math.inf and gap >= search.kappa * reach * reach * (trial.residual if search.weighted else 1.0):
+            x = equation.project(_along(iterate.x, -relaxation * gap / trial.residual / trial.residual, trial.value))
+            if same_point(iterate.x, x):
+                raise standstill()
+            return trial, equation.at(x)
+        failure = _failure(trial)
+        alpha *= search.rho
+    raise failure
+
+
+def _failure(trial: Iterate) -> Ended:
+    if trial.residual == math.inf:
+        return Ended("not-finite", "F is NaN or infinite all along the line search; keep to its domain by the set")
+    return Ended(
+        "line-search-failed", "the line search found no step: F jumps at x, or the tolerance is below its rounding"
+    )
 
 
 def _along(x: np.ndarray, length: float, direction: np.ndarray) -> np.ndarray:
@@ -72,38 +116,3 @@ def _along(x: np.ndarray, length: float, direction: np.ndarray) -> np.ndarray:
     point = length * direction
     point += x
     return point
-
-
-def _search(
-    equation: Equation, iterate: Iterate, direction: np.ndarray, search: LineSearch, settings: Settings
-) -> tuple[Iterate, float | None]:
-    """z and the distance from x to its hyperplane, or None in its place if z itself solves the equation."""
-    length, alpha, undefined = norm(direction), settings.step, False
-    if not length:
-        raise standstill()
-    for attempt in range(_TRIALS):
-        z = _along(iterate.x, alpha, direction)
-        if same_point(iterate.x, z):
-            if not attempt:
-                raise standstill()
-            break
-        trial = equation.at(z)
-        if trial.residual <= settings.tol and equation.region.violation(z) <= settings.tol:
-            # The set comes first: a caller may rely on bounds holding exactly.
-            inside = equation.project(z)
-            candidate = trial if np.array_equal(inside, z) else equation.at(inside)
-            if candidate.residual <= settings.tol:
-                return candidate, None
-        undefined = trial.residual == math.inf
-        slope = -float(trial.value @ direction) / length
-        # A zero of F outside the set has no hyperplane, although it passes (L2).
-        if 0 < trial.residual < math.inf and slope > 0:
-            needed = search.kappa * alpha * length * (trial.residual if search.weighted else 1.0)
-            if slope >= needed:
-                return trial, alpha * length * (slope / trial.residual)
-        alpha *= search.rho
-    if undefined:
-        raise Ended("not-finite", "F is NaN or infinite all along the line search; it must exist around the set, too")
-    raise Ended(
-        "line-search-failed", "the line search found no step: F jumps at x, or the tolerance is below its rounding"
-    )
