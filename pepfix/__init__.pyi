@@ -1,5 +1,8 @@
 from . import conic as conic
+from . import equations as equations
 from .analysis.cvxpy_model import cvxpy_model as cvxpy_model
+from .analysis.practice import BoundCheck as BoundCheck
+from .analysis.practice import check_bound as check_bound
 from .analysis.rate import RateResult as RateResult
 from .analysis.rate import rate as rate
 from .analysis.worst_case import WorstCase as WorstCase
@@ -18,8 +21,13 @@ from .formats.certificate import verify as verify
 from .formats.certificate import write_certificate as write_certificate
 from .formats.certificate_latex import certificate_latex as certificate_latex
 from .formats.checkpoint import Checkpoint as Checkpoint
+from .formats.conic import read_sdpa as read_sdpa
+from .formats.conic import write_sdpa as write_sdpa
 from .formats.gram_sdpa import export_sdpa as export_sdpa
+from .formats.graphs import read_graph as read_graph
 from .formats.proof_latex import proof_latex as proof_latex
+from .formats.solutions import read_solution as read_solution
+from .formats.solutions import write_solution as write_solution
 from .formats.table import read_table as read_table
 from .formats.table import write_table as write_table
 from .methods.named import dual_halpern as dual_halpern
@@ -29,10 +37,13 @@ from .methods.named import inertial_km as inertial_km
 from .methods.named import km as km
 from .methods.named import oc_halpern as oc_halpern
 from .methods.named import picard as picard
+from .methods.running import iterate as iterate
 from .methods.running import run as run
 from .methods.table import Method as Method
 from .methods.table import as_method as as_method
 from .methods.tracing import trace as trace
+from .plots.practice import plot_bound as plot_bound
+from .plots.profile import plot_profile as plot_profile
 from .plots.sample import plot_sample as plot_sample
 from .plots.sweep import plot_sweep as plot_sweep
 from .plots.worst_case import plot_worst_case as plot_worst_case

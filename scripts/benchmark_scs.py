@@ -32,7 +32,7 @@ from threadpoolctl import threadpool_limits
 from pepfix.conic import Nonnegative, Problem, Solution, models, solve
 from pepfix.formats.conic import read_sdpa
 from pepfix.plots.figure import check_figure_path, save_figure
-from pepfix.plots.profile import profile_figure
+from pepfix.plots.profile import plot_profile
 
 TOL = 1e-6
 FIRST_EPS, LAST_EPS = 1e-5, 1e-13
@@ -193,7 +193,7 @@ def main() -> int:
     passed = summarise(graph_rows, library_rows)
     if options.plot:
         panels = {"θ and θ⁺ of DIMACS graphs": graph_rows, "SDPLIB": library_rows}
-        save_figure(profile_figure({title: costs(part) for title, part in panels.items() if part}), options.plot)
+        save_figure(plot_profile({title: costs(part) for title, part in panels.items() if part}), options.plot)
     print("targets met" if passed else "targets MISSED")
     return 0 if passed else 1
 

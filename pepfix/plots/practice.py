@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def bound_figure(check: BoundCheck, *, title: str = "") -> "Figure":
+def plot_bound(check: BoundCheck, *, title: str = "") -> "Figure":
     """The squared residuals with their bounds, and below them the ratio of the two."""
     from matplotlib.ticker import MaxNLocator
 

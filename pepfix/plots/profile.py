@@ -42,7 +42,7 @@ def draw_profile(axes: "Axes", costs: Costs, *, title: str = "", measure: str = 
     axes.legend(loc="lower right")
 
 
-def profile_figure(panels: Mapping[str, Costs], *, measure: str = "time") -> "Figure":
+def plot_profile(panels: Mapping[str, Costs], *, measure: str = "time") -> "Figure":
     """One profile for each titled set of problems, side by side: `{title: {solver: costs}}`."""
     if not panels:
         raise InputError("a profile needs at least one set of problems")

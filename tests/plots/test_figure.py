@@ -5,7 +5,7 @@ from pepfix import InputError
 from pepfix.analysis.practice import check_bound
 from pepfix.methods.named import km
 from pepfix.plots.figure import literal, new_figure, save_figure
-from pepfix.plots.practice import bound_figure
+from pepfix.plots.practice import plot_bound
 
 
 @pytest.mark.parametrize(("name", "mark"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.svg", b"<?xml")])
@@ -24,9 +24,9 @@ def test_an_unknown_extension_writes_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("start", [1.0, 0.0])
-def test_the_bound_figure_shows_the_check_even_with_zero_residuals(tmp_path, start):
+def test_the_plot_bound_shows_the_check_even_with_zero_residuals(tmp_path, start):
     check = check_bound(km(3), np.negative, [start])
-    figure = bound_figure(check)
+    figure = plot_bound(check)
     save_figure(figure, tmp_path / "a.svg")
     residuals, bounds = (line.get_ydata() for line in figure.axes[0].lines)
     assert residuals.tolist() == [4 * start, 0, 0, 0]
