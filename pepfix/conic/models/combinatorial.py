@@ -8,7 +8,7 @@ from scipy import sparse
 from pepfix.conic.cones import DoublyNonnegative, Nonnegative, Semidefinite, svec
 from pepfix.conic.cones.base import whole_number
 from pepfix.conic.cones.semidefinite import SQRT2, packed_position
-from pepfix.conic.memory import require_dense_matrix
+from pepfix.conic.memory import require_dense_matrix, require_memory
 from pepfix.conic.models.graph import Graph
 from pepfix.conic.problem import Problem, real_array
 from pepfix.errors import InputError
@@ -52,13 +52,14 @@ def fap(graph: Graph, frequencies: int, *, separated: Any = ()) -> Problem:
 def qap(flows: Any, distances: Any) -> Problem:
     """A lower bound on the least Σ flows[i, j] · distances[p(i), p(j)] over permutations p, by Povh and Rendl.
 
-    The variable is doubly nonnegative of order n². Its diagonal entry kn + i says how far p(i) = k.
+    The variable is doubly nonnegative of order n². Its diagonal entry kn + i says how far p(i) = k. After the rows
+    of (63) come 2n³ that they imply. Without those the dual has no solution, and the gap closes very slowly.
     """
     first, second = _square(flows, "the flows"), _square(distances, "the distances")
     size = len(first)
     if len(second) != size:
         raise InputError(f"the flows have order {size}, but the distances have order {len(second)}")
-    require_dense_matrix(size**2)
+    require_memory(40 * size**4, f"a quadratic assignment of order {size:,}")
     low, high = (index[:, None, None] for index in np.triu_indices(size))
     pair, each = np.arange(len(low))[:, None, None], np.arange(size)
     shape = (len(low), size**2)
@@ -66,8 +67,8 @@ def qap(flows: Any, distances: Any) -> Problem:
     traces = _sums(shape, pair, low * size + each, high * size + each)
     totals = _sums(shape, pair, low * size + each[:, None], high * size + each)
     identity = (low == high).ravel()
-    rhs = np.concatenate([identity, identity, np.ones(len(low))])
-    rows = sparse.vstack([diagonal_blocks, traces, totals])
+    rhs = np.concatenate([identity, identity, np.ones(len(low)), np.zeros(2 * size**3)])
+    rows = sparse.vstack([diagonal_blocks, traces, totals, *_assignment_rows(size)])
     return Problem(svec(np.kron(second, first)), rows, rhs, [DoublyNonnegative(size**2)])
 
 
@@ -83,6 +84,14 @@ def rcp(affinity: Any, clusters: int) -> Problem:
     each, shape = np.arange(size), (size + 1, size)
     rows = _sums(shape, each[:, None], each[:, None], each) + _sums(shape, size, each, each)
     return Problem(-svec(weights), rows, np.append(np.ones(size), clusters), [DoublyNonnegative(size)], negated=True)
+
+
+def _assignment_rows(size: int) -> list[Any]:
+    """Each column of the variable is an n × n matrix whose rows and columns add up to its diagonal entry."""
+    column, line, each = np.arange(size**2)[:, None, None], np.arange(size)[:, None], np.arange(size)
+    shape, constraint = (size**3, size**2), column * size + line
+    diagonal = _sums(shape, constraint, column, column)
+    return [_sums(shape, constraint, row, column) - diagonal for row in (line * size + each, each * size + line)]
 
 
 def _square(data: Any, what: str) -> np.ndarray:

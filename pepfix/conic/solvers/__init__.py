@@ -2,12 +2,18 @@
 
 from pepfix.conic.solvers.auto import Automatic
 from pepfix.conic.solvers.base import Solver
+from pepfix.conic.solvers.hpe import TwoBlockExtragradient
 from pepfix.conic.solvers.km import KrasnoselskiiMann
 from pepfix.conic.solvers.ncqn import PublishedQuasiNewton, SafeguardedQuasiNewton
+from pepfix.conic.solvers.newton import GeneralisedNewton
+from pepfix.conic.solvers.sdpnal import NewtonAugmentedLagrangian
 
 SOLVERS: dict[str, type[Solver]] = {
     "auto": Automatic,
     "km": KrasnoselskiiMann,
     "ncqn": SafeguardedQuasiNewton,
     "ncqn-published": PublishedQuasiNewton,
+    "newton": GeneralisedNewton,
+    "sdpnal": NewtonAugmentedLagrangian,
+    "hpe": TwoBlockExtragradient,
 }
