@@ -1,6 +1,7 @@
 """The `pepfix` command. Each public module here is one subcommand, with a function `command`."""
 
 import importlib
+import inspect
 import io
 import os
 import pkgutil
@@ -36,7 +37,11 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
     # Only the command that runs is imported, which keeps a small one quick.
     for name in [arguments[0]] if arguments[0] in names else names:
-        application.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+        command = importlib.import_module(f"{__name__}.{name}").command
+        # The \b keeps the example on one line, ready to paste.
+        application.command(name, help=inspect.cleandoc(command.__doc__ or "").replace("Example:", "\b\nExample:"))(
+            command
+        )
     return application
 
 
