@@ -118,7 +118,7 @@ class RowSpace:
         if gram.count_nonzero() == np.count_nonzero(lengths):
             self._inverse = lambda rhs: rhs * (lengths > 0)
             return "identity" if np.abs(lengths - 1).max() <= 1e-15 else "diagonal"
-        widths = _envelope(gram)
+        widths = envelope(gram)
         # A warm start saves most of CG's iterations, so it may take a few times the work of one solve with a factor.
         if widths.sum() > _CHEAP_FACTOR and _cg_converges(gram, min(int(3 * widths.sum() / matrix.nnz), 200)):
             return "cg"
@@ -153,7 +153,7 @@ class RowSpace:
         return "dense"
 
 
-def _envelope(gram: Any) -> np.ndarray:
+def envelope(gram: Any) -> np.ndarray:
     """The row lengths of a Cholesky factor in a band-reducing order: a cheap estimate of the fill, from above."""
     order = reverse_cuthill_mckee(gram, symmetric_mode=True)
     rank = np.argsort(order)

@@ -11,16 +11,18 @@ import numpy as np
 from scipy import sparse
 
 from pepfix import nesterov_todd
-from pepfix.conic.auto.schur import LargeBlockSchur, StackSchur, add_gram, compact
+from pepfix.conic.auto.block_schur import LargeBlockSchur, StackSchur
+from pepfix.conic.auto.schur import Schur, gram_works
 from pepfix.conic.cones import Cone, Free, Nonnegative, Product, SecondOrder, Semidefinite, Zero
 
 
 class Barrier(Protocol):
-    """`work` is the nominal microseconds of an iteration, and `doubles` the memory that it needs."""
+    """An iteration needs `doubles` of memory and `work` nominal microseconds, and `dense_work` more on a dense sum."""
 
     places: np.ndarray
     degree: int
     work: float
+    dense_work: float
     doubles: int
     point: np.ndarray
 
@@ -29,7 +31,7 @@ class Barrier(Protocol):
     def rescale(self, x: np.ndarray, s: np.ndarray) -> None:
         """Set W and `point`, which is λ. Raises LinAlgError outside the cone's interior."""
 
-    def add_schur(self, schur: np.ndarray) -> None:
+    def add_schur(self, schur: Schur) -> None:
         """Add AWWᵀAᵀ."""
 
     def scale(self, dual: np.ndarray) -> np.ndarray:
@@ -76,8 +78,9 @@ def barriers(cone: Product, columns: Any) -> tuple[list[Barrier], np.ndarray, np
 class Orthant:
     def __init__(self, places: np.ndarray, columns: Any) -> None:
         self.places, self.degree = places, len(places)
-        self._columns, work = compact(columns[:, places])
-        self.work, self.doubles = 400 + work + 0.1 * len(places), 3 * self._columns.size
+        self._columns = columns[:, places]
+        self.work, self.dense_work = 400 + 0.1 * len(places), min(gram_works(self._columns))
+        self.doubles = 6 * self._columns.nnz
 
     def identity(self) -> np.ndarray:
         return np.ones(self.degree)
@@ -87,8 +90,8 @@ class Orthant:
             raise np.linalg.LinAlgError("an entry is not positive")
         self._weights, self.point = np.sqrt(x / s), np.sqrt(x * s)
 
-    def add_schur(self, schur: np.ndarray) -> None:
-        add_gram(schur, self._columns, self._weights**2)
+    def add_schur(self, schur: Schur) -> None:
+        schur.add_gram(self._columns, self._weights**2)
 
     def scale(self, dual: np.ndarray) -> np.ndarray:
         return self._weights * dual
@@ -111,9 +114,10 @@ class Lorentz:
         self._sizes = np.array([len(place) for place in places])
         self._heads = np.cumsum(self._sizes) - self._sizes
         self._signs = 2 * self.identity() - 1
-        self._columns, work = compact(columns[:, self.places])
-        self.work = 1500 + 2 * work + 0.5 * len(self.places) + 0.005 * columns.shape[0] ** 2
-        self.doubles = 3 * self._columns.size
+        self._columns = columns[:, self.places]
+        self.work, self.doubles = 2000 + 0.5 * len(self.places), 6 * self._columns.nnz
+        axes = self._per_cone(np.ones(len(self.places)))
+        self.dense_work = min(gram_works(self._columns)) + 2 * min(gram_works(axes))
 
     def identity(self) -> np.ndarray:
         identity = np.zeros(len(self.places))
@@ -127,11 +131,17 @@ class Lorentz:
         self._eta = np.sqrt(x_size / s_size)
         self.point, self._point_size = self.scale(s), np.sqrt(x_size * s_size)
 
-    def add_schur(self, schur: np.ndarray) -> None:
-        add_gram(schur, self._columns, -self._signs * self._eta**2)
-        count = len(self.places)
-        axes = sparse.csc_array((self._eta * self._w, np.arange(count), np.append(self._heads, count)))
-        add_gram(schur, compact(self._columns @ axes)[0], np.full(self.degree, 2.0))
+    def add_schur(self, schur: Schur) -> None:
+        """W²/η² is the identity but for the eigenvalues (w₀ ± ‖w₁‖)² at (1, ±w₁/‖w₁‖), whose product is 1."""
+        schur.add_gram(self._columns, self._eta**2)
+        length = self._tail_length(self._w)
+        largest, axis = (
+            (self._w[self._heads] + length) ** 2,
+            self._w / np.repeat(np.where(length > 0, length, 1.0), self._sizes),
+        )
+        axis[self._heads] = 1.0
+        schur.add_gram(self._per_cone(self._eta * axis), (largest - 1) / 2)
+        schur.add_gram(self._per_cone(self._eta * self._signs * axis), (1 / largest - 1) / 2)
 
     def scale(self, dual: np.ndarray) -> np.ndarray:
         return self._eta * self._boost(self._w, dual)
@@ -152,6 +162,11 @@ class Lorentz:
         relative = self._boost(self._signs * self.point / self._point_size, scaled) / self._point_size
         head, length = relative[self._heads], self._tail_length(relative)
         return np.concatenate([head - length, head + length])
+
+    def _per_cone(self, vector: np.ndarray) -> Any:
+        """A applied to each cone's part of a vector, as columns."""
+        parts = (vector, np.arange(len(vector)), np.append(self._heads, len(vector)))
+        return sparse.csc_array(self._columns @ sparse.csc_array(parts))
 
     def _boost(self, unit: np.ndarray, vector: np.ndarray) -> np.ndarray:
         """The hyperbolic rotation that takes the identity to `unit`."""
@@ -183,7 +198,7 @@ class Matrices:
         self._block, self.places, self.degree = block, places, len(places) * block.order
         self._schur = (StackSchur if block.stacks else LargeBlockSchur)(block, columns[:, places.ravel()])
         self.work = 600 + self._schur.work + len(places) * (3 * block.eigen_work + 7e-4 * block.order**3)
-        self.doubles = self._schur.doubles + 20 * len(places) * block.order**2
+        self.dense_work, self.doubles = 0.0, self._schur.doubles + 20 * len(places) * block.order**2
 
     def identity(self) -> np.ndarray:
         return np.tile(self._block.pack(np.eye(self._block.order)), (len(self.places), 1))
@@ -192,7 +207,7 @@ class Matrices:
         self._frame, self._diagonal = nesterov_todd.rescale(self._block.unpack(x), self._block.unpack(s))
         self.point = self._diagonal[..., None] * np.eye(self._block.order)
 
-    def add_schur(self, schur: np.ndarray) -> None:
+    def add_schur(self, schur: Schur) -> None:
         self._schur.add(schur, self._frame)
 
     def scale(self, dual: np.ndarray) -> np.ndarray:

@@ -11,10 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from pepfix.conic.auto.barriers import barriers
-from pepfix.conic.auto.schur import factorise
+from pepfix.conic.auto.schur import DenseSchur, Schur, SparseSchur
 from pepfix.conic.cones.base import norm
 from pepfix.conic.lagrangian import ReducedLagrangian
+from pepfix.conic.memory import fits
 
+_QUICK_WORK = 6000
 _REFINEMENTS = 8
 _ACCURACY = 1e-4
 
@@ -34,12 +36,40 @@ class State:
 
 
 class Embedding:
-    """The data in the reduced Lagrangian's scale. In a state, s is zero at the free and the zero entries."""
+    """The data in the reduced Lagrangian's scale. In a state, s is zero at the free and the zero entries.
+
+    An iteration takes `work` nominal microseconds and `doubles` of memory.
+    """
 
     def __init__(self, lagrangian: ReducedLagrangian, matrix: Any) -> None:
         self.matrix, self.adjoint = sparse.csr_array(matrix), sparse.csr_array(matrix.T)
         self.barriers, self.free, self.zero = barriers(lagrangian.cone, sparse.csc_array(matrix))
         self.b, self.c = lagrangian.rhs, lagrangian.cost
+        self.identity = self.join([barrier.identity() for barrier in self.barriers])
+        doubles = 30 * len(self.c) + sum(barrier.doubles for barrier in self.barriers)
+        self.schur, work, more = self._cheaper_schur(doubles)
+        self.work = work + 500 + 0.03 * matrix.nnz + 0.1 * len(self.c) + sum(barrier.work for barrier in self.barriers)
+        self.doubles = doubles + more
+
+    def _cheaper_schur(self, doubles: int) -> tuple[Schur, float, int]:
+        free = sparse.csc_array(self.adjoint[self.free].T)
+        dense = DenseSchur(free)
+        dense_work = dense.work + sum(barrier.dense_work for barrier in self.barriers)
+        if dense_work > _QUICK_WORK and doubles < dense.doubles // 4 and fits(doubles):
+            # Any point but the identity shows the whole pattern.
+            noise = np.random.default_rng(0).random(len(self.c))
+            self.assemble(thin := SparseSchur(free), self.identity + noise * (0.1 / len(noise)), self.identity)
+            work, more = thin.estimate()
+            if work < dense_work:
+                return thin, work, more
+        return dense, dense_work, dense.doubles
+
+    def assemble(self, schur: Schur, x: np.ndarray, s: np.ndarray) -> None:
+        """Set the scaling at x and s, and add up its Schur complement. Raises LinAlgError unless both are interior."""
+        for barrier in self.barriers:
+            barrier.rescale(x[barrier.places], s[barrier.places])
+        for barrier in self.barriers:
+            barrier.add_schur(schur)
 
     def mu(self, state: State) -> float:
         degree = 1 + sum(barrier.degree for barrier in self.barriers)
@@ -78,11 +108,8 @@ class NewtonSystem:
     """
 
     def __init__(self, model: Embedding, state: State) -> None:
-        schur = np.zeros((len(model.b),) * 2)
-        for barrier in model.barriers:
-            barrier.rescale(state.x[barrier.places], state.s[barrier.places])
-            barrier.add_schur(schur)
-        self._inverse = factorise(schur, model.adjoint[model.free].T.toarray())
+        model.assemble(model.schur, state.x, state.s)
+        self._inverse = model.schur.factorise()
         self._model, self._state = model, state
         self._primal, self._dual, self._gap = model.residuals(state)
         self._cost = (state.s + self._dual) / state.tau

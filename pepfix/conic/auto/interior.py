@@ -11,7 +11,7 @@ from pepfix.conic.auto.barriers import supports
 from pepfix.conic.auto.candidate import Candidate
 from pepfix.conic.auto.embedding import Embedding, NewtonSystem, State
 from pepfix.conic.auto.scaling import Scaled
-from pepfix.conic.auto.schur import FLOP
+from pepfix.conic.auto.schur import DenseSchur
 from pepfix.conic.cones.base import norm
 from pepfix.conic.rays import RAY_TOLERANCE
 from pepfix.conic.result import Solution
@@ -31,16 +31,16 @@ class InteriorPoint:
     def __init__(self, scaled: Scaled, matrix: Any, tol: float) -> None:
         self._scaled, self._lagrangian, self._tol = scaled, scaled.lagrangian, tol
         self._model = model = Embedding(scaled.lagrangian, matrix)
-        order = len(model.b) + len(model.free)
-        work = 500 + 0.03 * matrix.nnz + 0.1 * len(model.c) + sum(barrier.work for barrier in model.barriers)
-        self.work = _USUAL_ITERATIONS * work + self.least_work(order) * (2 if model.free.size else 1)
-        self.doubles = 4 * order**2 + 30 * len(model.c) + sum(barrier.doubles for barrier in model.barriers)
+        self.work, self.doubles = _USUAL_ITERATIONS * model.work, model.doubles
         self.rays: list[Solution] = []
 
     @staticmethod
-    def least_work(rows: int) -> float:
-        """The work of the factorisations alone, which is known before anything is built."""
-        return _USUAL_ITERATIONS * (FLOP * rows**3 / 3 + 0.01 * rows**2)
+    def least_work(scaled: Scaled) -> float:
+        """A guess from below that needs nothing built. A large block makes the Schur complement dense."""
+        rows = len(scaled.lagrangian.rhs)
+        dense = DenseSchur.factor_work(rows)
+        is_dense = scaled.original.largest_order**2 >= rows
+        return _USUAL_ITERATIONS * (dense if is_dense else min(dense, 5000 + 10 * rows))
 
     @classmethod
     def build(cls, scaled: Scaled, tol: float) -> "InteriorPoint | None":
@@ -58,8 +58,7 @@ class InteriorPoint:
 
     def run(self) -> Iterator[Candidate]:
         """The iterates from one start after another, until a ray is found or rounding has stopped them all."""
-        model = self._model
-        identity = model.join([barrier.identity() for barrier in model.barriers])
+        model, identity = self._model, self._model.identity
         for size, kappa in _STARTS:
             yield from self._follow(
                 State(size * identity, np.zeros(len(model.b)), size * identity, 1.0, kappa * size**2)

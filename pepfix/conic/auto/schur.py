@@ -1,178 +1,191 @@
-"""The Schur complement AWWᵀAᵀ of the interior-point phase: how each kind of cone adds to it, and its factorisation.
+"""The Schur complement M = AWWᵀAᵀ of the interior-point phase, dense or sparse, and its factorisation.
 
-Work is in nominal microseconds. It only chooses between ways, and keeps that choice independent of the clock.
+With F the columns of the free entries, the system is [[M, F], [Fᵀ, 0]]. Small shifts let redundant rows and columns
+through, and the caller refines. Work is in nominal microseconds, which keeps every choice independent of the clock.
 """
 
-import functools
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
 
-from pepfix.conic.cones import Semidefinite
 from pepfix.conic.cones.base import LinearMap
-from pepfix.conic.cones.semidefinite import SQRT2
+from pepfix.conic.row_space import envelope
 from pepfix.machine import blas_threads
 
 FLOP = 2.5e-5
-_SCATTERED = 8e-3
-_CHUNK = 2**17
+SCATTERED = 8e-3
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-9)
+_SPARSE_SHIFT = 1e-14
+_FREE_SHIFT = 1e-9
 
 
-def compact(columns: Any) -> tuple[Any, float]:
-    """The columns as a dense or a sparse matrix, whichever `add_gram` is quicker with, and the work of that."""
+class Schur(Protocol):
+    def add_gram(self, columns: Any, weights: np.ndarray) -> None:
+        """Add columns · Diag(weights) · columnsᵀ."""
+
+    def add_blocks(self, rows: np.ndarray, blocks: np.ndarray) -> None:
+        """Add each square block at its rows and the same columns."""
+
+    def factorise(self) -> LinearMap:
+        """An approximate inverse of the system. The sum then starts again from zero."""
+
+
+def gram_works(columns: Any) -> tuple[float, float]:
+    """The work of `DenseSchur.add_gram` on sparse columns, if it makes them dense and if it does not."""
     rows, count = columns.shape
-    dense_work = 2 * FLOP * rows**2 * count + 2e-3 * rows * count
-    if not sparse.issparse(columns):
-        return columns, dense_work
-    columns = sparse.csc_array(columns)
-    sparse_work = 200 + _SCATTERED * float(np.square(np.diff(columns.indptr), dtype=float).sum())
-    return (columns.toarray(), dense_work) if dense_work < sparse_work else (columns, sparse_work)
+    products = float(np.square(np.diff(columns.indptr), dtype=float).sum())
+    return 2 * FLOP * rows**2 * count + 2e-3 * rows * count, 300 + SCATTERED * products
 
 
-def add_gram(schur: np.ndarray, columns: Any, weights: np.ndarray) -> None:
-    if sparse.issparse(columns):
-        product = (columns @ sparse.diags_array(weights) @ columns.T).tocoo()
-        schur[product.row, product.col] += product.data
-    else:
-        schur += (columns * weights) @ columns.T
+class DenseSchur:
+    def __init__(self, free: Any) -> None:
+        self._free, self._rows = free, free.shape[0]
+        self._sum: np.ndarray | None = None
+        order = sum(free.shape)
+        self.work, self.doubles = self.factor_work(order) * (2 if free.shape[1] else 1), 4 * order**2
 
+    @staticmethod
+    def factor_work(order: int) -> float:
+        return FLOP * order**3 / 3 + 0.01 * order**2
 
-class StackSchur:
-    """Small blocks. Each has a dense matrix of the rows that touch it, and those of a similar height go together."""
+    @property
+    def _matrix(self) -> np.ndarray:
+        if self._sum is None:
+            self._sum = np.zeros((self._rows,) * 2)
+        return self._sum
 
-    def __init__(self, block: Semidefinite, columns: Any) -> None:
-        self._block, self._entries = block, columns.tocoo()
-        rows = columns.shape[0]
-        self._pairs, self._pair_of_entry = np.unique(
-            (self._entries.col // block.dimension).astype(np.int64) * rows + self._entries.row, return_inverse=True
-        )
-        self._heights = heights = np.bincount(self._pairs // max(rows, 1))
-        squares, order = float(heights @ heights), block.order
-        self.work = len(self._pairs) * (1 + 0.015 * order**2 + 8 * FLOP * order**3)
-        self.work += squares * (_SCATTERED + FLOP * order**2)
-        self.doubles = int(6 * len(self._pairs) * order**2 + 6 * squares)
-
-    @functools.cached_property
-    def _batches(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Blocks, their rows as matrices padded with zeros, and where their products go in the Schur complement."""
-        entries, heights, count = self._entries, self._heights, self._entries.shape[0]
-        packed = np.zeros((len(self._pairs) + 1, self._block.dimension))
-        packed[self._pair_of_entry, entries.col % self._block.dimension] = entries.data
-        rows, starts = np.append(self._pairs % max(count, 1), 0), np.cumsum(heights) - heights
-        classes, batches = np.where(heights > 0, np.frexp(heights.astype(float) ** 2)[1], 0), []
-        for size_class in np.unique(classes[heights > 0]):
-            blocks = np.flatnonzero(classes == size_class)
-            steps = np.arange(heights[blocks].max())
-            pairs = np.where(steps < heights[blocks, None], starts[blocks, None] + steps, -1)
-            places = rows[pairs][:, :, None] * count + rows[pairs][:, None, :]
-            batches.append((blocks, self._block.unpack(packed[pairs]), places.ravel()))
-        return batches
-
-    def add(self, schur: np.ndarray, frames: np.ndarray) -> None:
-        for blocks, matrices, places in self._batches:
-            frame = frames[blocks, None]
-            scaled = self._block.pack(frame.mT @ matrices @ frame)
-            np.add.at(schur.reshape(-1), places, (scaled @ scaled.mT).ravel())
-
-
-class LargeBlockSchur:
-    """One large block, with G = RRᵀ for its frame R, where rows i and j give ⟨Aᵢ, G Aⱼ G⟩.
-
-    Between rows of few entries that is a sum of products of two entries of G. For a row of many, G Aⱼ G is formed.
-    """
-
-    def __init__(self, block: Semidefinite, columns: Any) -> None:
-        self._block, self._matrix = block, sparse.csr_array(columns)
-        counts, order = np.diff(self._matrix.indptr), block.order
-        rows = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
-        counts = counts[rows].astype(float)
-        formed = 40 + 4e-3 * order**2 + 4 * FLOP * order**2 * np.minimum(2 * counts, order) + 1e-3 * counts.sum()
-        entries = np.append(0, np.cumsum(counts))
-        works = _SCATTERED * entries * np.minimum(entries, block.dimension)
-        works += formed.sum() - np.append(0, np.cumsum(formed))
-        self._thin, self._thick = np.split(rows, [np.argmin(works)])
-        self.work, self.doubles = float(works.min()), int(3 * len(rows) ** 2 + 8 * counts.sum())
-
-    @functools.cached_property
-    def _triangle(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The row and column of each packed entry, and its factor in a sum over both triangles."""
-        first, second = np.triu_indices(self._block.order)
-        return first, second, np.where(first == second, 0.5, 1 / SQRT2)
-
-    @functools.cached_property
-    def _thin_entries(self) -> tuple[np.ndarray, np.ndarray, Any, list[tuple[slice, np.ndarray, Any]]]:
-        matrix = self._matrix[self._thin]
-        used = np.unique(matrix.indices)
-        first, second, factors = (part[used] for part in self._triangle)
-        matrix = sparse.csc_array(matrix[:, used] @ sparse.diags_array(SQRT2 * factors))
-        height, chunks = max(_CHUNK // len(used), 16), []
-        for start in range(0, len(used), height):
-            part = matrix[:, start : start + height]
-            rows = np.unique(part.indices)
-            chunks.append((slice(start, start + height), rows, part.tocsr()[rows]))
-        return first, second, matrix.tocsr(), chunks
-
-    @functools.cached_property
-    def _thick_rows(self) -> list[tuple[np.ndarray, Any]]:
-        """Each row as the indices that it touches and its matrix on them."""
-        rows, matrix = [], self._matrix
-        for row in self._thick:
-            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            first, second, factors = (part[matrix.indices[span]] for part in self._triangle)
-            support, local = np.unique([first, second], return_inverse=True)
-            half = sparse.csr_array((matrix.data[span] * factors, tuple(local.reshape(2, -1))), (len(support),) * 2)
-            whole = half + half.T
-            rows.append((support, whole.toarray() if 20 * whole.nnz > len(support) ** 2 else whole))
-        return rows
-
-    def add(self, schur: np.ndarray, frames: np.ndarray) -> None:
-        weight, thin = frames[0] @ frames[0].T, self._thin
-        if thin.size:
-            first, second, matrix, chunks = self._thin_entries
-            gram = np.zeros((len(thin), len(thin)))
-            for span, rows, part in chunks:
-                left, right = weight[:, first[span]], weight[:, second[span]]
-                products = left.take(first, axis=0) * right.take(second, axis=0)
-                products += left.take(second, axis=0) * right.take(first, axis=0)
-                gram[rows] += part @ (matrix @ products).T
-            schur[np.ix_(thin, thin)] += gram
-        for row, (support, matrix) in zip(self._thick, self._thick_rows, strict=True):
-            part = weight[support]
-            products = self._matrix @ self._block.pack(part.T @ (matrix @ part))
-            schur[row] += products
-            schur[thin, row] += products[thin]
-
-
-def factorise(schur: np.ndarray, free: np.ndarray) -> LinearMap:
-    """An approximate inverse of [[schur, free], [freeᵀ, 0]]. A small shift lets redundant rows and columns through."""
-    rows, count = free.shape
-    if not rows:
-        return np.zeros_like
-    diagonal = np.abs(schur.diagonal())
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
-    if count:
-        lengths = np.linalg.norm(scale[:, None] * free, axis=0)
-        scale = np.concatenate([scale, 1 / np.where(lengths > 0, lengths, 1.0)])
-        schur = np.block([[schur, free], [free.T, np.zeros((count, count))]])
-    schur *= scale
-    schur *= scale[:, None]
-    signs = np.repeat([1.0, -1.0], [rows, count])
-    # NumPy's threads still spin, and would fight with SciPy's.
-    with blas_threads(1):
-        for shift in _SHIFTS:
-            shifted = schur.copy()
-            shifted.flat[:: len(scale) + 1] += shift * signs
-            if count:
-                factor, pivots, failed = lapack.dgetrf(shifted.T, overwrite_a=True)
-            else:
-                factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
-            if not failed:
-                break
+    def add_gram(self, columns: Any, weights: np.ndarray) -> None:
+        if np.argmin(gram_works(columns)):
+            product = (_weighted(columns, weights) @ columns.T).tocoo()
+            self._matrix[product.row, product.col] += product.data
         else:
-            raise np.linalg.LinAlgError("the Schur complement is not positive definite")
-    if count:
-        return lambda rhs: scale * lapack.dgetrs(factor, pivots, scale * rhs)[0]
-    return lambda rhs: scale * lapack.dpotrs(factor, scale * rhs, lower=True)[0]
+            dense = columns.toarray()
+            self._matrix[...] += (dense * weights) @ dense.T
+
+    def add_blocks(self, rows: np.ndarray, blocks: np.ndarray) -> None:
+        places = rows[:, :, None].astype(np.intp) * self._rows + rows[:, None, :]
+        np.add.at(self._matrix.reshape(-1), places.ravel(), blocks.ravel())
+
+    def factorise(self) -> LinearMap:
+        matrix, self._sum = self._matrix, None
+        rows, count = self._free.shape
+        if not rows:
+            return np.zeros_like
+        scale = _scale(matrix.diagonal(), self._free)
+        if count:
+            free = self._free.toarray()
+            matrix = np.block([[matrix, free], [free.T, np.zeros((count, count))]])
+        matrix *= scale
+        matrix *= scale[:, None]
+        # NumPy's threads still spin, and would fight with SciPy's.
+        with blas_threads(1):
+            for shift in _SHIFTS:
+                shifted = matrix.copy()
+                shifted.flat[:: len(scale) + 1] += np.repeat([shift, -shift], [rows, count])
+                if count:
+                    factor, pivots, failed = lapack.dgetrf(shifted.T, overwrite_a=True)
+                else:
+                    factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
+                if not failed:
+                    break
+            else:
+                raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        if count:
+            return lambda rhs: scale * lapack.dgetrs(factor, pivots, scale * rhs)[0]
+        return lambda rhs: scale * lapack.dpotrs(factor, scale * rhs, lower=True)[0]
+
+
+class SparseSchur:
+    """A long column would fill M, so it gets its own unknown. The system stays quasi-definite and needs no pivoting."""
+
+    def __init__(self, free: Any) -> None:
+        self._free, self._rows = free, free.shape[0]
+        self._longest = max(40.0, self._rows**0.5)
+        self._parts: list[Any] = [sparse.csc_array((self._rows,) * 2)]
+        self._border: list[tuple[Any, np.ndarray]] = []
+        self._order = np.empty(0, int)
+
+    def add_gram(self, columns: Any, weights: np.ndarray) -> None:
+        long = np.diff(columns.indptr) > self._longest
+        if long.any():
+            self._border.append((_weighted(columns[:, long], np.sqrt(np.abs(weights[long]))), weights[long] < 0))
+            columns, weights = columns[:, ~long], weights[~long]
+        self._parts.append(_weighted(columns, weights) @ columns.T)
+
+    def add_blocks(self, rows: np.ndarray, blocks: np.ndarray) -> None:
+        places = tuple(part.ravel() for part in np.broadcast_arrays(rows[:, :, None], rows[:, None, :]))
+        self._parts.append(sparse.csc_array((blocks.ravel(), places), (self._rows,) * 2))
+
+    def estimate(self) -> tuple[float, int]:
+        """The work and memory of factorising a sum with this pattern. The sum then starts again from zero."""
+        matrix = self._system()[0]
+        widths = _factor_widths(matrix, 10 * self._longest)
+        work = 4000 + 2 * len(widths) + 0.3 * matrix.nnz + 0.02 * widths.sum() + 2e-4 * (widths @ widths)
+        return float(work), int(20 * matrix.nnz + 4 * widths.sum())
+
+    def factorise(self) -> LinearMap:
+        matrix, scale = self._system()
+        # Finding the order costs more than a factorisation, so the first one is kept.
+        known = len(self._order) == matrix.shape[0]
+        order = self._order if known else np.arange(matrix.shape[0])
+        try:
+            factor = splu(
+                matrix[order][:, order],
+                permc_spec="NATURAL" if known else "MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.0,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from None
+        self._order, back = order if known else np.argsort(factor.perm_c), np.argsort(order)[: len(scale)]
+        border = np.zeros(len(order) - len(scale))
+        return lambda rhs: scale * factor.solve(np.concatenate([scale * rhs, border])[order])[back]
+
+    def _system(self) -> tuple[Any, np.ndarray]:
+        matrix = sum(self._parts[1:], self._parts[0])
+        sides = sparse.hstack([self._free, *(columns for columns, _ in self._border)], format="csc")
+        corner = [np.where(negative, 1.0, -1.0) for _, negative in self._border]
+        self._parts, self._border = self._parts[:1], []
+        scale = _scale(matrix.diagonal(), self._free)
+        shifts = np.where(matrix.diagonal() > 0, _SPARSE_SHIFT, _FREE_SHIFT)
+        shifts = np.concatenate([shifts, np.full(self._free.shape[1], -_FREE_SHIFT), *corner])
+        scaling = sparse.diags_array(np.pad(scale, (0, len(shifts) - len(scale)), constant_values=1.0))
+        system = sparse.block_array([[matrix, sides], [sides.T, None]]) if sides.shape[1] else matrix
+        return sparse.csc_array(scaling @ system @ scaling + sparse.diags_array(shifts)), scale
+
+
+def _factor_widths(matrix: Any, longest: float) -> np.ndarray:
+    """About the column lengths of a factor: rounds of minimum degree while they are cheap, and then a band."""
+    pattern, widths = sparse.csr_array(matrix, dtype=bool), []
+    random, most = np.random.default_rng(0), 5 * matrix.nnz
+    while pattern.shape[0] and pattern.nnz <= most:
+        degrees = np.diff(pattern.indptr)
+        keys = degrees + random.random(len(degrees))
+        least = (keys <= np.minimum.reduceat(keys[pattern.indices], pattern.indptr[:-1])) & (keys <= np.median(keys))
+        if 25 * np.count_nonzero(least) < len(least) or np.square(degrees[least], dtype=float).sum() > 4 * most:
+            break
+        widths.append(degrees[least])
+        rest = pattern[~least]
+        pattern = rest[:, ~least] + rest[:, least] @ rest[:, least].T
+    short = np.diff(pattern.indptr) <= longest
+    long = len(short) - np.count_nonzero(short)
+    band = envelope(pattern[short][:, short]) if short.any() else np.empty(0)
+    return np.concatenate([*widths, band + long, np.arange(long)])
+
+
+def _weighted(columns: Any, weights: np.ndarray) -> Any:
+    entries = columns.data * np.repeat(weights, np.diff(columns.indptr))
+    return sparse.csc_array((entries, columns.indices, columns.indptr), columns.shape)
+
+
+def _scale(diagonal: np.ndarray, free: Any) -> np.ndarray:
+    """The factors that give M a unit diagonal and F columns of length 1."""
+    present = diagonal > 0
+    scale = 1 / np.sqrt(np.where(present, diagonal, np.median(diagonal[present]) if present.any() else 1.0))
+    if not free.shape[1]:
+        return scale
+    lengths = np.sqrt(free.power(2).T @ scale**2)
+    return np.concatenate([scale, 1 / np.where(lengths > 0, lengths, 1.0)])

@@ -171,7 +171,7 @@ class Splitting:
         self._evaluations += 1
         x = lagrangian.cone.join(parts)
         polar, missed = z - x, rows.forward(x) - lagrangian.rhs
-        guesses, error = (near.multipliers, 1e-4 * near.residual) if near else ((None, None), 0.0)
+        guesses, error = (near.multipliers, 1e-2 * near.residual) if near else ((None, None), 0.0)
         multipliers = rows.solve(missed, guesses[0], error), rows.solve(rows.forward(polar), guesses[1], error)
         primal, dual = rows.adjoint(multipliers[0]), polar - rows.adjoint(multipliers[1])
         dual += balance * lagrangian.cost

@@ -75,7 +75,7 @@ class Automatic:
         """Splitting steps until the interior-point phase is due, or turns out to be impossible."""
         works: list[float] = []
         errors: list[float] = []
-        rival = InteriorPoint.least_work(len(self._scaled.lagrangian.rhs))
+        rival = InteriorPoint.least_work(self._scaled)
         for candidate in steps:
             yield candidate
             works.append(self._splitting.work)
