@@ -3,6 +3,8 @@
 Graph problems are in `pepfix.conic.models`, and the solver object for CVXPY in `pepfix.conic.cvxpy_solver`.
 """
 
+from pepfix.conic.bundle.comparison import SystemReport, compare_preconditioners
+from pepfix.conic.bundle.low_rank import LowRankSolution
 from pepfix.conic.cones import (
     L1,
     DoublyNonnegative,
@@ -25,6 +27,7 @@ __all__ = [
     "DoublyNonnegative",
     "Free",
     "LInfinity",
+    "LowRankSolution",
     "Nonnegative",
     "Problem",
     "Progress",
@@ -33,7 +36,9 @@ __all__ = [
     "SecondOrder",
     "Semidefinite",
     "Solution",
+    "SystemReport",
     "Zero",
+    "compare_preconditioners",
     "smat",
     "solve",
     "svec",

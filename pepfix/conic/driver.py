@@ -36,10 +36,10 @@ class Budget:
     def seconds(self) -> float:
         return time.perf_counter() - self.started
 
-    def spend(self, residual: float) -> None:
+    def spend(self, residual: float, bound: float | None = None) -> None:
         self.iterations += 1
         if self.callback is not None:
-            self.callback(Progress(self.iterations, self.seconds, residual))
+            self.callback(Progress(self.iterations, self.seconds, residual, bound))
 
     def exhausted(self) -> Status | None:
         if self.iterations >= self.max_iterations:

@@ -88,6 +88,8 @@ class Progress:
     iteration: int
     seconds: float
     residual: float
+    # The bundle method's bound on the optimum so far. Its `residual` is the relative decrease that its model predicts.
+    bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,8 @@ class Result:
     on. `stalled`: rounding errors allow no progress; rescale the problem or loosen the tolerance.
 
     `bound`, for θ, θ⁺ and max-cut, is at least the optimum whatever the status, and rounding is accounted for.
+    The bundle method gives one for every problem, from above if the objective is negated and otherwise from below,
+    under the assumptions in docs/bundle.md. Its `solution` is a `LowRankSolution`.
     """
 
     status: Status

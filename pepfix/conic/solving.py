@@ -8,9 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 
+from pepfix.conic.bundle import choice
+from pepfix.conic.bundle.running import SUBPROBLEM_SOLVERS, BundleRun
 from pepfix.conic.cones.base import whole_number
 from pepfix.conic.driver import Budget, Driver, Outcome
-from pepfix.conic.memory import require_memory
+from pepfix.conic.memory import fits, require_memory
 from pepfix.conic.problem import Problem, real_array
 from pepfix.conic.result import Progress, Result, Solution, Status
 from pepfix.conic.solvers import SOLVERS
@@ -20,6 +22,7 @@ from pepfix.errors import InputError, excerpt
 from pepfix.machine import blas_threads
 from pepfix.methods.table import as_method
 
+METHODS = (*SOLVERS, "bundle")
 STOPPING_RULES = ("kkt", "fixed-point")
 DEFAULT_MAX_ITERATIONS = 100_000
 
@@ -39,6 +42,8 @@ def solve(
     time_limit: float | None = None,
     start: Result | Solution | None = None,
     callback: Callable[[Progress], object] | None = None,
+    trace: float | None = None,
+    subproblem: str = "auto",
 ) -> Result:
     """Solve a conic program.
 
@@ -47,6 +52,10 @@ def solve(
     fixed-point map is. `memory` is how many iterates NCQN keeps, and `step` is the t of KM and NCQN. An iteration is
     one evaluation of the map. `start` is an earlier result or solution. `callback` is called after every iteration.
     KeyboardInterrupt ends the run with the best iterate and the status interrupted.
+
+    The method "bundle" is for large sparse semidefinite programs of bounded trace, and auto picks it where it is faster
+    or nothing else fits. `trace` bounds the trace of a solution, if the constraints do not. `subproblem` says how its
+    Newton systems are solved: auto, direct, minres, randomised or deterministic.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a pepfix.conic.Problem, not {type(problem).__name__}")
@@ -62,7 +71,17 @@ def solve(
     seconds = math.inf if time_limit in (None, math.inf) else _between(time_limit, "the time limit", math.inf)
     budget = Budget(whole_number(max_iterations, "the iteration limit", 1), seconds, callback)
     settings = dataclasses.replace(settings, deadline=budget.started + seconds)
-    require_memory(solver.doubles(problem, settings), f"this problem, with the method {name},")
+    trace = _checked_bundle_options(name, stop, trace, subproblem)
+    doubles = solver.doubles(problem, settings)
+    if name == "bundle" or (name == "auto" and stop == "kkt" and choice.prefers(problem, tol, trace, fits(doubles))):
+        with blas_threads(1):
+            bundle = BundleRun(problem, budget, settings.tol, trace=trace, subproblem=subproblem, start=start)
+            outcome = bundle.run()
+        if name == "bundle" or outcome.ending != "stalled" or budget.exhausted() or not fits(doubles):
+            verdict = cast(Status, outcome.ending), outcome.ray
+            return _result(problem, outcome, budget, "bundle", *verdict, bundle.bound(outcome))
+        start = outcome.solution
+    require_memory(doubles, f"this problem, with the method {name},")
 
     def run(program: Problem, solver: type[Solver], first: Solution | None, rule: str) -> Outcome:
         return Driver(program, budget, settings.tol, rule).run(solver(program, settings, first))
@@ -71,6 +90,18 @@ def solve(
         outcome = run(problem, solver, _checked_start(problem, start), stop)
         status, ray = _verdict(problem, outcome, budget, lambda program: run(program, SOLVERS["auto"], None, "kkt"))
         bound = None if problem.bound_from is None else problem.bound_from(outcome.solution.y)
+    return _result(problem, outcome, budget, name, status, ray, bound)
+
+
+def _result(
+    problem: Problem,
+    outcome: Outcome,
+    budget: Budget,
+    name: str,
+    status: Status,
+    ray: Solution | None,
+    bound: float | None,
+) -> Result:
     measures, sign = outcome.measures, -1.0 if problem.negated else 1.0
     objectives = (measures.objective, measures.dual_objective)
     if ray is not None:
@@ -113,17 +144,28 @@ def _verdict(
 
 def _choose(method: Any, settings: Settings) -> tuple[str, type[Solver], Settings]:
     if isinstance(method, str):
-        if method not in SOLVERS:
+        if method not in METHODS:
             raise InputError(
-                f"unknown method {excerpt(method)}; choose from {', '.join(SOLVERS)}, or give a step table"
+                f"unknown method {excerpt(method)}; choose from {', '.join(METHODS)}, or give a step table"
             )
-        return method, SOLVERS[method], settings
+        return method, SOLVERS.get(method, SOLVERS["auto"]), settings
     table = as_method(method)
     if table.is_complex:
         raise InputError("a conic program is real, so the step table must have no complex entries")
     if not table.matrix[-1].any():
         raise InputError("the step table ends where it starts, so it cannot solve anything")
     return table.name, StepTable, dataclasses.replace(settings, table=table)
+
+
+def _checked_bundle_options(name: str, stop: str, trace: float | None, subproblem: str) -> float | None:
+    if subproblem not in SUBPROBLEM_SOLVERS:
+        choices = ", ".join(SUBPROBLEM_SOLVERS)
+        raise InputError(f"unknown subproblem solver {excerpt(subproblem)}; choose from {choices}")
+    if name not in ("auto", "bundle") and (trace is not None or subproblem != "auto"):
+        raise InputError(f"the trace and the subproblem solver are options of the bundle method, not of {name}")
+    if name == "bundle" and stop != "kkt":
+        raise InputError("the bundle method has no fixed-point map, so its stopping rule is kkt")
+    return None if trace is None else _between(trace, "the trace", 1e100)
 
 
 def _between(value: Any, what: str, upper: float) -> float:

@@ -6,6 +6,7 @@ import zlib
 
 import numpy as np
 
+from pepfix.conic.bundle.low_rank import LowRankSolution, from_arrays
 from pepfix.conic.result import Result, Solution
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.atomic import FilePath, replacing
@@ -13,19 +14,30 @@ from pepfix.formats.text import read_bytes, source_name
 from pepfix.machine import available_memory
 
 FORMAT = "pepfix-solution"
-VERSION = 1
+# A dense solution is still written as version 1, which every release reads.
+DENSE_VERSION, LOW_RANK_VERSION = 1, 2
 _VECTORS = ("x", "y", "s", "s_nonnegative")
+_LOW_RANK = ("sizes", "factor", "scalars", "y", "s_places", "s_values")
 
 
 def write_solution(path: FilePath, result: Result) -> None:
     """Save the result's numbers, its solution and its ray, if it has one."""
     numbers = {key: value for key, value in result.summary().items() if value is not None}
-    arrays = {"format": FORMAT, "version": VERSION, **numbers}
+    version = LOW_RANK_VERSION if isinstance(result.solution, LowRankSolution) else DENSE_VERSION
+    arrays = {"format": FORMAT, "version": version, **numbers}
     for prefix, solution in (("", result.solution), ("ray_", result.ray)):
         if solution is not None:
-            arrays |= {prefix + name: getattr(solution, name) for name in _VECTORS}
+            arrays |= {prefix + name: array for name, array in _arrays(solution).items()}
     with replacing(path) as stream:
         np.savez(stream, **arrays)
+
+
+def _arrays(solution: Solution) -> dict[str, np.ndarray]:
+    if not isinstance(solution, LowRankSolution):
+        return {name: getattr(solution, name) for name in _VECTORS}
+    slack = solution.slack
+    arrays = (solution.sizes, solution.factor, solution.scalars, solution.y, slack.coords[0], slack.data)
+    return dict(zip(_LOW_RANK, arrays, strict=True))
 
 
 def read_solution(path: FilePath) -> Solution:
@@ -37,9 +49,11 @@ def read_solution(path: FilePath) -> Solution:
             if str(archive["format"]) != FORMAT:
                 raise KeyError("format")
             version = archive["version"].tolist()
-            vectors = [archive[key] for key in _VECTORS] if version == VERSION else []
+            if version == LOW_RANK_VERSION:
+                return from_arrays(*(archive[key] for key in _LOW_RANK))
+            vectors = [archive[key] for key in _VECTORS] if version == DENSE_VERSION else []
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, NotImplementedError, RuntimeError):
         raise InputError("this is not a solution that pepfix saved, or it is damaged", name) from None
     if not vectors:
-        raise InputError(f"the solution has format version {excerpt(version)}, and this pepfix reads {VERSION}", name)
+        raise InputError(f"the solution has format version {excerpt(version)}, and this pepfix reads 1 and 2", name)
     return Solution(*vectors)

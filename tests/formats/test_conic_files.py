@@ -139,8 +139,8 @@ def test_a_solution_of_version_1_is_read_and_a_later_one_is_not(tmp_path):
     sample = Path(__file__).parent / "samples" / "solution-v1.npz"
     assert read_solution(sample).x == pytest.approx([1, 0], abs=1e-6)
     with np.load(sample) as archive:
-        np.savez(tmp_path / "later.npz", **(dict(archive) | {"version": 2}))
-    with pytest.raises(InputError, match="version '2'"):
+        np.savez(tmp_path / "later.npz", **(dict(archive) | {"version": 3}))
+    with pytest.raises(InputError, match="version '3'"):
         read_solution(tmp_path / "later.npz")
 
 

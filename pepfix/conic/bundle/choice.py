@@ -1,0 +1,38 @@
+"""When `auto` turns to the bundle method."""
+
+import numpy as np
+from scipy import sparse
+
+from pepfix.conic.bundle.sparse_form import SparseForm, obstacle
+from pepfix.conic.bundle.trace import find_trace
+from pepfix.conic.problem import Problem
+
+# Measured by scripts/benchmark_bundle.py: from this order on, it wins at tolerances down to this one.
+_LEAST_ORDERS = ((1e-4, 500), (1e-6, 1000))
+_MOST_DENSITY = 0.1
+
+
+def prefers(problem: Problem, tol: float, trace: float | None, dense_fits: bool) -> bool:
+    """Whether the bundle method is the faster one, or the only one that fits in memory."""
+    return (not dense_fits or _is_faster(problem, tol)) and _is_possible(problem, trace)
+
+
+def _is_possible(problem: Problem, trace: float | None) -> bool:
+    if obstacle(problem):
+        return False
+    found = find_trace(SparseForm(problem))
+    return trace is not None if found is None else found.value > 0
+
+
+def _is_faster(problem: Problem, tol: float) -> bool:
+    """Large, sparse, and with a fixed diagonal for its only constraints, as in max-cut.
+
+    Elsewhere the primal point is not so easily made feasible, and the bundle method needs many more steps.
+    """
+    order = problem.largest_order
+    if obstacle(problem) or len(problem.cones) > 1 or len(problem.rhs) != order:
+        return False
+    if not any(tol >= tightest and order >= least for tightest, least in _LEAST_ORDERS):
+        return False
+    entries = problem.cost.nnz if sparse.issparse(problem.cost) else int(np.count_nonzero(problem.cost))
+    return entries <= _MOST_DENSITY * problem.cone.dimension and problem.constraints.tocsr().nnz == order

@@ -1,0 +1,195 @@
+"""One run of the bundle method: limits, stopping, and the checks on the problem's own data."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from pepfix.conic.bundle.function import EigenvalueFunction
+from pepfix.conic.bundle.iterative import IterativeSolver
+from pepfix.conic.bundle.low_rank import LowRankSolution
+from pepfix.conic.bundle.method import SpectralBundle
+from pepfix.conic.bundle.model import compressed
+from pepfix.conic.bundle.newton import DirectSolver, SystemSolver
+from pepfix.conic.bundle.preconditioners import PRECONDITIONERS
+from pepfix.conic.bundle.repair import repaired
+from pepfix.conic.bundle.sparse_form import SparseForm
+from pepfix.conic.bundle.trace import settle_trace
+from pepfix.conic.cones.base import norm
+from pepfix.conic.driver import Budget, Outcome
+from pepfix.conic.problem import Problem, real_array
+from pepfix.conic.result import Measures, Result, Solution, Status
+from pepfix.errors import InputError
+
+SUBPROBLEM_SOLVERS = ("auto", "direct", *PRECONDITIONERS)
+
+# The direct solver factorises a dense matrix with a row for each linear constraint.
+_MOST_DIRECT_ROWS = 2000
+_MEASURE_EVERY = 20
+_STALL_STEPS = 150
+_STEPS_TO_FEASIBILITY = 10
+# As for the other methods, a ray rules out every solution up to this many times the size of the data.
+_RAY_REACH = 1e9
+
+
+class BundleRun:
+    """Its outcome's ending is final: no further run is needed to say what it means."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        tol: float,
+        *,
+        trace: float | None = None,
+        subproblem: str | SystemSolver = "auto",
+        start: Result | Solution | None = None,
+    ) -> None:
+        self._problem, self._budget, self._tol = problem, budget, tol
+        self._form = form = SparseForm(problem)
+        self._function = function = EigenvalueFunction(form, settle_trace(form, trace))
+        solver = _system_solver(subproblem, function) if isinstance(subproblem, str) else subproblem
+        first = _checked_start(problem, start)
+        self._primal = (first.factor, first.scalars) if isinstance(first, LowRankSolution) else None
+        self._method = SpectralBundle(
+            function,
+            solver,
+            tol,
+            None if first is None else first.y / function.y_scale,
+            np.empty((form.layout.order, 0)) if self._primal is None else self._primal[0],
+        )
+        self._due, self._failures = 0, 0
+        self.unit, self._sign = function.unit, -1.0 if problem.negated else 1.0
+
+    def run(self) -> Outcome:
+        try:
+            return self._loop()
+        except KeyboardInterrupt:
+            return self._outcome("interrupted")
+        except np.linalg.LinAlgError:
+            return self._outcome("stalled")
+
+    def bound(self, outcome: Outcome) -> float | None:
+        """bᵀy + τ·min(0, λ_min(S)) from the outcome's own check of S, with the sign of the objective."""
+        if self._method.best is None or outcome.ray is not None:
+            return None
+        measures = outcome.measures
+        eigenvalue = measures.dual_residual * (1 + self._problem.cost_norm) / math.sqrt(self._form.layout.order)
+        return self._sign * (measures.dual_objective - self._function.trace.value * eigenvalue)
+
+    def _loop(self) -> Outcome:
+        method = self._method
+        records, improved, count = np.full(2, math.inf), 0, 0
+        while True:
+            method.step()
+            count += 1
+            self._budget.spend(method.predicted, None if method.best is None else self._sign * method.bound)
+            if outcome := self._solved(count) or self._proved_infeasible():
+                return outcome
+            progress = np.array([method.predicted, norm(self._form.residual(method.factor, method.scalars))])
+            if (progress < 0.9 * records).any() or method.gain > self._tol / 10:
+                records, improved = np.minimum(records, progress), count
+            hopeless = method.best is None and count >= _STEPS_TO_FEASIBILITY
+            if hopeless or count - improved >= max(_STALL_STEPS, improved // 2) or method.has_diverged:
+                return self._outcome("stalled")
+            if limit := self._budget.exhausted():
+                return self._outcome(limit)
+
+    def _solved(self, count: int) -> Outcome | None:
+        """Repairing and measuring can cost as much as a step, so they wait until the model promises little."""
+        promising = self._method.predicted <= 2 * self._tol and count >= self._due
+        if self._method.best is None or not (promising or count % _MEASURE_EVERY == 1):
+            return None
+        estimate = self._best_primal()
+        if estimate.error <= 0.9 * self._tol:
+            self._method.tighten((self._tol - estimate.error) / 2)
+            outcome = self._measured("stalled")
+            if outcome.ending == "solved":
+                return outcome
+        if estimate.primal_residual > self._tol or estimate.error <= 0.9 * self._tol:
+            self._failures += 1
+            self._due = count + min(self._failures, _MEASURE_EVERY)
+        return None
+
+    def _best_primal(self) -> Measures:
+        """Choose among the model's point, its repair and the earlier choice, by the centre's estimated measures."""
+        form, method = self._form, self._method
+        latest = compressed(method.factor, 1e-3 * self._tol * self._function.trace.value), method.scalars
+        candidates = [latest, repaired(form, *latest, 0.01 * self._tol * (1 + norm(form.rhs)))]
+        candidates += [] if self._primal is None else [self._primal]
+        dual_objective, negative = method.estimate()
+        dual_residual = math.sqrt(form.layout.order) * negative / (1 + self._problem.cost_norm)
+        measures = [
+            Measures(
+                form.objective(*point),
+                dual_objective,
+                norm(form.residual(*point)) / (1 + norm(form.rhs)),
+                dual_residual,
+            )
+            for point in candidates
+        ]
+        # A feasible point comes first, since its objective bounds the optimum from the other side.
+        ranks = [(entry.primal_residual > self._tol, max(entry.primal_residual, entry.gap)) for entry in measures]
+        best = ranks.index(min(ranks))
+        self._primal = candidates[best]
+        return measures[best]
+
+    def _proved_infeasible(self) -> Outcome | None:
+        """Without a primal point the bound grows without end, and y/bᵀy tends to a ray."""
+        problem, function = self._problem, self._function
+        size = max(function.trace.value, norm(self._form.row_scale * problem.rhs))
+        reach = max(_RAY_REACH * size, 2 / self._tol) * problem.cost_norm
+        if self._method.best is None or not self._method.bound > max(reach, 1e-6 * function.unit):
+            return None
+        outcome = self._outcome("stalled")
+        found, gain = outcome.solution, outcome.measures.dual_objective
+        assert isinstance(found, LowRankSolution)
+        if outcome.ending == "solved" or not gain > reach:
+            return outcome
+        ray = LowRankSolution(
+            found.sizes, 0 * found.factor[:, :1], 0 * found.scalars, found.y / gain, found.slack / gain
+        )
+        if not ray.farkas_error(problem) <= min(self._tol, 2 / (_RAY_REACH * size)):
+            return outcome
+        if not problem.dual_form:
+            return dataclasses.replace(outcome, ending="infeasible", ray=ray)
+        # The user's problem is the dual one, which is unbounded if it has a feasible point.
+        if outcome.measures.dual_residual <= self._tol:
+            return dataclasses.replace(outcome, ending="unbounded", ray=ray)
+        return outcome
+
+    def _outcome(self, ending: Status) -> Outcome:
+        self._method.tighten(max(self._method.predicted / 2, self._tol / 4))
+        self._best_primal()
+        return self._measured(ending)
+
+    def _measured(self, ending: Status) -> Outcome:
+        assert self._primal is not None
+        form, y = self._form, self._method.dual_point()
+        solution = LowRankSolution(form.layout.sizes, *self._primal, y, form.layout.join(*form.slack(y)))
+        measures = solution.measure(self._problem)
+        return Outcome("solved" if measures.error <= self._tol else ending, solution, measures, self._method.predicted)
+
+
+def _system_solver(name: str, function: EigenvalueFunction) -> SystemSolver:
+    if name == "auto":
+        rows = len(function.polyhedron.limits) - function.polyhedron.boxes
+        name = "direct" if rows <= _MOST_DIRECT_ROWS else "deterministic"
+    return DirectSolver() if name == "direct" else IterativeSolver(name)
+
+
+def _checked_start(problem: Problem, start: Result | Solution | None) -> Solution | None:
+    """Of a dense solution only y is used."""
+    solution = start.solution if isinstance(start, Result) else start
+    if solution is None:
+        return None
+    if not isinstance(solution, Solution):
+        raise InputError(f"the start must be a Result or a Solution, not {type(start).__name__}")
+    y = real_array(solution.y, "the start's y")
+    if y.shape != problem.rhs.shape:
+        raise InputError(f"the start's y has shape {y.shape}, but this problem needs {problem.rhs.shape}")
+    if not isinstance(solution, LowRankSolution):
+        return dataclasses.replace(solution, y=y)
+    if not solution.fits(problem):
+        raise InputError("the start belongs to a problem with other cones")
+    return solution
