@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from pepfix import InputError
+from pepfix.conic.models import biq
 from pepfix.formats.model_files import read_biqmac, read_fap, read_qaplib
+from tests.conic.peers import clarabel_value
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "conic"
+QUADRATIC = [[-3, 2, 0, -1], [2, -4, -1, 0], [0, -1, -2, 3], [-1, 0, 3, -1]]
 
 
 def saved(tmp_path, text, name="file"):
@@ -81,7 +84,7 @@ def test_bad_files(tmp_path, read, text, cause):
 @pytest.mark.parametrize(
     ("name", "options", "value"),
     [
-        ("quadratic.sparse", ["--method", "hpe"], -8),
+        ("quadratic.sparse", ["--method", "hpe"], clarabel_value(biq(QUADRATIC))),
         ("assignment.dat", ["--problem", "qap", "--method", "sdpnal"], 22),
         ("frequencies.dat", ["--problem", "fap", "--method", "newton"], -1 / 3),
     ],

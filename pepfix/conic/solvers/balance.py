@@ -13,7 +13,7 @@ class Balance:
 
     Every five iterations it changes by `factor`, if the geometric means of the errors differ by more than
     `tolerated`: (55) and (56) of Monteiro, Ortiz and Svaiter (2013). The `damping` is ours. It shrinks the changes
-    with each reversal, and since the range is bounded too, their sum is finite, as the convergence proofs need.
+    with each reversal, so that the ratio settles: the methods' convergence proofs are for a fixed one.
     """
 
     def __init__(self, form: BoundedForm, *, factor: float, tolerated: float, damping: float) -> None:

@@ -25,7 +25,8 @@ _ROUNDING = 1e-16
 
 def bounded_doubles(problem: Problem) -> int:
     """The peak of a method on the bounded form, with the KM run that looks for rays."""
-    return splitting_doubles(problem, 8) + 50 * problem.cone.dimension + 7 * problem.largest_order**2
+    entries = getattr(problem.constraints, "nnz", 0)
+    return splitting_doubles(problem, 8) + 30 * problem.cone.dimension + 7 * problem.largest_order**2 + 20 * entries
 
 
 class BoundedForm:

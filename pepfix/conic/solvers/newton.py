@@ -49,7 +49,8 @@ class GeneralisedNewton:
 
     @staticmethod
     def doubles(problem: Problem, settings: Settings) -> int:
-        return splitting_doubles(problem, 24) + 8 * problem.largest_order**2
+        entries = getattr(problem.constraints, "nnz", 0)
+        return splitting_doubles(problem, 20) + 8 * problem.largest_order**2 + 15 * entries
 
     def step(self) -> Point:
         return next(self._points)
