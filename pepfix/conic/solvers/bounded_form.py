@@ -178,7 +178,7 @@ class Candidate:
         return self.form.recover(self)
 
     def rays(self, effort: int) -> Iterator[Solution]:
-        return self.form.witness.rays(effort if self.residual > _NEARLY_SOLVED else effort // 20)
+        return self.form.witness.rays(effort, self.residual)
 
     def noise(self) -> float:
         return 1e-13
@@ -191,9 +191,9 @@ class _Witness:
         self.lagrangian = ReducedLagrangian(problem)
         self._point: Point = self.lagrangian.at(self.lagrangian.embed(None))
 
-    def rays(self, effort: int) -> Iterator[Solution]:
+    def rays(self, effort: int, error: float) -> Iterator[Solution]:
         before = self._point.residual
-        for _ in range(effort):
+        for _ in range(effort // (3 if min(error, before) > _NEARLY_SOLVED else 20)):
             self._point = self.lagrangian.at(self._point.z - 2 * DEFAULT_STEP * self._point.mirrored, self._point)
         return self._point.rays(effort if self._point.residual > 0.7 * before else 0)
 
