@@ -8,12 +8,12 @@ import typer
 from pepfix.cli._output import JsonFlag, check_outputs, print_fields, print_json, progress_line, warn
 from pepfix.conic import Problem, Result, solve
 from pepfix.conic.models import GRAPH_MODELS
-from pepfix.conic.solvers import SOLVERS
 from pepfix.conic.solvers.base import DEFAULT_MEMORY, DEFAULT_STEP
-from pepfix.conic.solving import DEFAULT_MAX_ITERATIONS
+from pepfix.conic.solving import DEFAULT_MAX_ITERATIONS, METHODS
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.conic import read_sdpa, write_sdpa
 from pepfix.formats.graphs import graph_format, read_graph
+from pepfix.formats.model_files import FILE_MODELS, model_by_name, read_model
 from pepfix.formats.solutions import read_solution, write_solution
 from pepfix.formats.text import source_name
 from pepfix.methods.named import halpern, km
@@ -22,8 +22,8 @@ from pepfix.methods.shapes import MAX_STEPS, check_steps
 from pepfix.methods.table import Method
 from pepfix.plots.figure import check_figure_path, save_figure
 
-_PROBLEMS = ("sdpa", *GRAPH_MODELS)
-_METHODS = (*SOLVERS, "halpern")
+_PROBLEMS = ("sdpa", *GRAPH_MODELS, *FILE_MODELS)
+_METHODS = (*METHODS, "halpern")
 _HALPERN_STEPS = 100
 _BEST = "not solved; these are the values of the best iterate"
 _ADVICE = {
@@ -50,7 +50,9 @@ def command(
     method: Annotated[str, typer.Option(help=f"{', '.join(_METHODS)}.")] = "auto",
     tol: Annotated[float, typer.Option(help="The tolerance of the stopping rule.")] = 1e-6,
     stop: Annotated[str, typer.Option(help="kkt (both residuals and the gap) or fixed-point.")] = "kkt",
-    memory: Annotated[int, typer.Option(help="How many iterates NCQN keeps.")] = DEFAULT_MEMORY,
+    memory: Annotated[
+        int, typer.Option(help="How many iterates NCQN keeps; auto keeps 1.5 times as many.")
+    ] = DEFAULT_MEMORY,
     step: Annotated[str | None, typer.Option(help=f"The step of KM and NCQN (default {DEFAULT_STEP}).")] = None,
     table: Annotated[str | None, _file("Drive the map with this step table, again and again.")] = None,
     form: Annotated[
@@ -59,8 +61,14 @@ def command(
     steps: Annotated[
         int | None, typer.Option(min=1, help=f"Halpern's steps (default {_HALPERN_STEPS}), or how many of KM to check.")
     ] = None,
-    max_iterations: Annotated[int, typer.Option(help="Evaluations of the map.")] = DEFAULT_MAX_ITERATIONS,
+    max_iterations: Annotated[int, typer.Option(help="The most iterations.")] = DEFAULT_MAX_ITERATIONS,
     time_limit: Annotated[float | None, typer.Option(help="Seconds, after which the best iterate is given.")] = None,
+    trace: Annotated[
+        float | None, typer.Option(help="For bundle: a bound on a solution's trace, if the constraints fix none.")
+    ] = None,
+    subproblem: Annotated[
+        str, typer.Option(help="For bundle: auto, direct, minres, randomised or deterministic.")
+    ] = "auto",
     warm_start: Annotated[str | None, _file("Start from a saved solution.")] = None,
     output: Annotated[str | None, _file("Save the solution, and any ray, as a NumPy .npz archive.")] = None,
     export_sdpa: Annotated[str | None, _file("Write the problem in SDPA sparse format.")] = None,
@@ -100,6 +108,8 @@ def command(
             max_iterations=max_iterations,
             time_limit=time_limit,
             start=start,
+            trace=trace,
+            subproblem=subproblem,
             callback=lambda progress: show(f"iteration {progress.iteration}, residual {progress.residual:.1e}"),
         )
     if output is not None:
@@ -107,7 +117,7 @@ def command(
     fields, bounds = result.summary() | {"problem": kind}, None
     if check_bound:
         from pepfix.cli._solve_bound import bound_json, bound_text, conic_bound
-        from pepfix.plots.practice import bound_figure
+        from pepfix.plots.practice import plot_bound
 
         if not isinstance(chosen, Method):
             chosen = km(steps or min(max(result.iterations - 1, 1), MAX_STEPS), exact_step)
@@ -115,7 +125,7 @@ def command(
         fields["bound_check"] = bound_json(check) if check else None
         bounds = bound_text(check) if check else None
         if check and plot is not None:
-            save_figure(bound_figure(check, title=f"{Path(file).name}: {kind}"), plot)
+            save_figure(plot_bound(check, title=f"{Path(file).name}: {kind}"), plot)
     if json:
         print_json(fields)
     else:
@@ -150,16 +160,17 @@ def _chosen_method(name: str, table: str | None, form: str, steps: int | None, c
 
 
 def _read_problem(file: str, kind: str | None, complement: bool) -> tuple[str, Problem]:
+    kind = model_by_name(file) if kind is None else kind
     if kind is None:
         kind = {"dimacs": "theta", "edges": "maxcut", None: "sdpa"}[graph_format(file)]
         if kind != "sdpa":
             warn(f"the file is a graph and no --problem was given, so this is --problem {kind}")
     if kind not in _PROBLEMS:
         raise InputError(f"unknown problem {excerpt(kind)}; choose from {', '.join(_PROBLEMS)}")
-    if kind == "sdpa":
+    if kind not in GRAPH_MODELS:
         if complement:
-            raise InputError("--complement is for graphs, and this file is read as SDPA")
-        return kind, read_sdpa(file)
+            raise InputError(f"--complement is for graphs, and this file is read as {kind.upper()}")
+        return kind, read_sdpa(file) if kind == "sdpa" else read_model(file, kind, warn)
     graph = read_graph(file)
     try:
         return kind, GRAPH_MODELS[kind](graph.complement() if complement else graph)
@@ -179,5 +190,10 @@ def _text(kind: str, complement: bool, problem: Problem, result: Result) -> dict
             "dual objective": f"{result.dual_objective:.9g}",
             "residuals": f"primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e}, gap {result.gap:.1e}",
         }
+    if result.bound is not None:
+        from pepfix.analysis.rate import rounded_text
+
+        side = "most" if problem.negated else "least"
+        fields["bound"] = f"the optimum is at {side} {rounded_text(result.bound, up=problem.negated)}"
     fields["iterations"] = f"{result.iterations:,} of {result.method}, in {result.seconds:.2f} s"
     return fields
