@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from pepfix.conic.bundle.sparse_form import SparseForm, obstacle
 from pepfix.conic.bundle.trace import find_trace
@@ -10,6 +11,8 @@ from pepfix.conic.problem import Problem
 # Measured by scripts/benchmark_bundle.py: from this order on, it wins at tolerances down to this one.
 _LEAST_ORDERS = ((1e-4, 500), (1e-6, 1000))
 _MOST_DENSITY = 0.1
+# Each component adds to the multiplicity of the optimal eigenvalue, which the subspace has to hold.
+_MOST_COMPONENTS = 3
 
 
 def prefers(problem: Problem, tol: float, trace: float | None, dense_fits: bool) -> bool:
@@ -35,4 +38,7 @@ def _is_faster(problem: Problem, tol: float) -> bool:
     if not any(tol >= tightest and order >= least for tightest, least in _LEAST_ORDERS):
         return False
     entries = problem.cost.nnz if sparse.issparse(problem.cost) else int(np.count_nonzero(problem.cost))
-    return entries <= _MOST_DENSITY * problem.cone.dimension and problem.constraints.tocsr().nnz == order
+    if entries > _MOST_DENSITY * problem.cone.dimension or problem.constraints.tocsr().nnz != order:
+        return False
+    sizes = np.bincount(connected_components(SparseForm(problem).cost, directed=False)[1])
+    return bool(np.count_nonzero(sizes > 1) <= _MOST_COMPONENTS)

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from pepfix.conic.bundle.newton import Blocks, DirectSolver, NewtonSystem, SystemSolver
-from pepfix.conic.bundle.subproblem import FEASIBLE, Polyhedron, Subproblem
+from pepfix.conic.bundle.subproblem import Polyhedron, Subproblem
 from pepfix.nesterov_todd import centring_target, longest_step, relative_spectrum, rescale
 
 _MAX_ITERATIONS = 60
 _TO_BOUNDARY = 0.95
+_NEARLY_FEASIBLE = 1e-8
+_PATIENCE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +49,16 @@ def solve_subproblem(subproblem: Subproblem, solver: SystemSolver, accuracy: flo
 
 
 def _follow_path(subproblem: Subproblem, solver: SystemSolver, accuracy: float, least: float) -> Point:
-    point = _start(subproblem)
+    point = best = _start(subproblem)
+    least_gap, idle = np.inf, 0
     for _ in range(_MAX_ITERATIONS):
         try:
             newton = _Linearised(subproblem, point)
-            if newton.feasible and newton.gap <= max(accuracy * abs(point.level), least):
+            # Near the end, rounding or an inexact solver can make a step worse than none.
+            if least_gap == np.inf or (newton.feasible and newton.gap < least_gap):
+                best, least_gap, idle = point, newton.gap if newton.feasible else np.inf, -1
+            idle += 1
+            if least_gap <= max(accuracy * abs(point.level), least) or idle >= _PATIENCE:
                 break
             following = newton.advance(solver)
         except np.linalg.LinAlgError:
@@ -60,7 +67,7 @@ def _follow_path(subproblem: Subproblem, solver: SystemSolver, accuracy: float, 
         if not following.complementarity + np.abs(following.multipliers).sum() < 1e60:
             break
         point = following
-    return point
+    return best
 
 
 def _start(subproblem: Subproblem) -> Point:
@@ -87,7 +94,7 @@ class _Linearised:
         self._gradient = subproblem.weight * point.y + point.x @ subproblem.slopes + point.multipliers @ polyhedron.rows
         self._excess = polyhedron.rows @ point.y - polyhedron.limits
         self._excess[: polyhedron.inequalities] += point.slacks
-        self.feasible = bool((np.abs(self._excess) <= FEASIBLE / 10 * (1 + np.abs(polyhedron.limits))).all())
+        self.feasible = bool((np.abs(self._excess) <= _NEARLY_FEASIBLE * (1 + np.abs(polyhedron.limits))).all())
         self.gap = point.complementarity + self._gradient @ self._gradient / (2 * subproblem.weight)
 
         (x, primal), (z, dual) = cone.split(point.x), cone.split(point.z)

@@ -62,13 +62,13 @@ class IterativeSolver:
     def _minres(self, rhs: np.ndarray) -> np.ndarray:
         """Every variant stops at the same true residual, in the norm of D⁻¹. Checking it is not counted."""
         system, equalities = self._factor.system, self._equalities
-        size = len(system.diagonal)
+        size, transposed = len(system.diagonal), equalities.T
 
         def product(vector: np.ndarray) -> np.ndarray:
             y = vector[:size]
             if not len(self._border):
                 return self._factor.product(y)
-            return np.concatenate([self._factor.product(y) + equalities.T @ vector[size:], equalities @ y])
+            return np.concatenate([self._factor.product(y) + transposed @ vector[size:], equalities @ y])
 
         def precondition(vector: np.ndarray) -> np.ndarray:
             return np.concatenate([self.inverse(vector[:size]), vector[size:] / self._border])
@@ -90,7 +90,7 @@ class IterativeSolver:
                     raise _Converged
 
         if length > 0:
-            most = min(20 * len(rhs), _MOST_PRODUCTS)
+            most = min(40 * len(rhs), _MOST_PRODUCTS)
             matrix, inverse = (LinearOperator((len(rhs),) * 2, part, dtype=float) for part in (product, precondition))
             with contextlib.suppress(_Converged):
                 minres(matrix, rhs / length, rtol=0.0, maxiter=most, M=inverse, callback=check)

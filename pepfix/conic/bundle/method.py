@@ -45,18 +45,18 @@ class SpectralBundle:
         self.bound, self.predicted, self.gain = -math.inf, math.inf, 0.0
         self._centre = function.first_point(self._random) if y is None else function.polyhedron.clip(y)
         count = model.first_size(guess.shape[1])
-        self._pairs = top_pairs(function.matrix(self._centre), guess, count, 1e-3, self._random)
+        self._pairs = top_pairs(function.matrix(self._centre), guess[function.rows], count, 1e-3, self._random)
         self._feasible = self._certify(self._centre, 1e-2)
         self._value = function.value(self._centre, self._pairs.values[0])
         model.basis = self._pairs.vectors
-        self.factor = model.basis[:, :1] * math.sqrt(function.trace.value)
+        self.factor = function.primal_factor(model.basis[:, :1])
         self.scalars = np.zeros(len(function.form.scalar_cost))
-        self._weight, self._streak = _FIRST_WEIGHT / function.form.layout.order, 0
+        self._weight, self._streak = _FIRST_WEIGHT / len(function.rows), 0
 
     @property
     def _size(self) -> float:
         """The denominator of the relative gap, in the function's scale."""
-        return 1 / self._function.unit + 2 * abs(self._value)
+        return self._function.size(self._value)
 
     @property
     def has_diverged(self) -> bool:
@@ -71,10 +71,10 @@ class SpectralBundle:
         polyhedron = function.polyhedron.around(self._centre)
         subproblem = Subproblem(cone, at_centre - self._value * cone.trace, slopes, self._weight, polyhedron)
         point = solve_subproblem(subproblem, self._solver, _SUBPROBLEM_ACCURACY, 1e-14 * self._size)
-        candidate = function.polyhedron.clip(self._centre + point.y)
+        candidate = function.polyhedron.restore(self._centre + point.y)
         predicted = max(abs(float(point.x @ (subproblem.offsets + slopes @ point.y))), 1e-15 * self._size)
         self.predicted = predicted / self._size
-        self.factor = model.condense(cone, point.x, offsets, slopes) * math.sqrt(function.radius)
+        self.factor = function.primal_factor(model.condense(cone, point.x, offsets, slopes))
         self.scalars = function.scalars(point.multipliers)
 
         guess = np.hstack([model.previous_basis, self._pairs.vectors])
@@ -144,5 +144,6 @@ class SpectralBundle:
             factor = 0.7
         elif self._streak <= -3 and ratio < 0.05:
             factor = 1.5
+            self._model.widen()
         if factor != 1:
             self._weight, self._streak = float(np.clip(self._weight * factor, 1e-30, 1e12)), 0

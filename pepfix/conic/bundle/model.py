@@ -29,14 +29,14 @@ class CuttingModel:
     def __init__(self, function: EigenvalueFunction, tol: float) -> None:
         self._function, self._tol = function, tol
         form = function.form
-        order, count = form.layout.order, len(form.rhs)
+        order, count = len(function.rows), len(form.rhs)
         self._most_kept = min(max(math.isqrt(2 * _MOST_SLOPES // max(count, 1)) - _NEW, _LEAST_KEPT), _MOST_KEPT)
         size = min(self._most_kept + _NEW, order)
         doubles = size**2 * count + 4 * size * form.rows.lines + order * (10 * size + 4 * min(_MOST_RANK, order))
         require_memory(doubles, "this problem, with the method bundle,")
         self.basis = self.previous_basis = self._aggregate_factor = np.empty((order, 0))
         self._aggregate: tuple[float, np.ndarray] | None = None
-        self._full_steps = 0
+        self._full_steps, self._floor = 0, _LEAST_KEPT
 
     @property
     def _limit(self) -> int:
@@ -46,6 +46,10 @@ class CuttingModel:
     def wanted(self) -> int:
         """How many Ritz pairs `extend` should get."""
         return self.basis.shape[1] + _NEW
+
+    def widen(self) -> None:
+        """Keep more vectors from now on. The eigenvalue's multiplicity may well exceed the rank of X."""
+        self._floor = min(self._floor + _SPARE, self._limit)
 
     def first_size(self, known_rank: int) -> int:
         return min(max(_LEAST_KEPT, known_rank), self._limit) + _NEW
@@ -64,7 +68,7 @@ class CuttingModel:
         weights, matrix = cone.split(x)
         values, rotation = np.linalg.eigh(matrix)
         values, rotation = np.maximum(values[::-1], 0.0), rotation[:, ::-1]
-        count = max(int(np.count_nonzero(values > _ACTIVE * values[0])) + _SPARE, _LEAST_KEPT)
+        count = max(int(np.count_nonzero(values > _ACTIVE * values[0])) + _SPARE, self._floor)
         self._full_steps += count >= self._limit
         count = min(count, self._limit, len(values))
         vectors = self.basis @ rotation

@@ -51,6 +51,7 @@ class Factor:
         self.eta = float(self.f @ self.f)
         count = len(system.row_inverses) - system.subproblem.polyhedron.equalities
         self.rows, self.row_weights = system.rows[:count], 1 / system.row_inverses[:count]
+        self._transposed = self.rows.T
         self.width = len(self.f) + count
 
     def scaled(self, vector: np.ndarray) -> np.ndarray:
@@ -68,7 +69,7 @@ class Factor:
         """H · y."""
         slopes = self.system.subproblem.slopes
         product = self.system.diagonal * y + self.corrected(slopes @ y) @ slopes
-        return product + self.rows.T @ (self.row_weights * (self.rows @ y)) if len(self.row_weights) else product
+        return product + self._transposed @ (self.row_weights * (self.rows @ y)) if len(self.row_weights) else product
 
     def columns(self, directions: np.ndarray) -> np.ndarray:
         """V · directions."""

@@ -37,9 +37,8 @@ def repaired(form: SparseForm, factor: np.ndarray, scalars: np.ndarray, target: 
 
 
 def _with_fixed_diagonal(form: SparseForm, factor: np.ndarray) -> np.ndarray:
-    constraints, rows, values = form.rows.single_diagonal
-    fixing = np.diff(form.scalar_rows.indptr)[constraints] == 0
-    rows, squares = rows[fixing], np.maximum(form.rhs[constraints] / values, 0.0)[fixing]
+    constraints, rows, values = form.fixed_diagonal
+    squares = np.maximum(form.rhs[constraints] / values, 0.0)
     directions = factor[rows]
     directions[np.linalg.norm(directions, axis=1) < 1e-100, 0] = 1.0
     factor = factor.copy()

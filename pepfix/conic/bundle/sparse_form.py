@@ -72,7 +72,8 @@ class MatrixRows:
         both = np.concatenate([rows * order + columns, columns * order + rows])
         pattern, places = np.unique(both, return_inverse=True)
         self.entries = sparse.csr_array((np.tile(halves, 2), (places, np.tile(owners, 2))), (len(pattern), count))
-        self.on_diagonal = pattern // order == pattern % order
+        self.pattern_rows = pattern // order
+        self.on_diagonal = self.pattern_rows == pattern % order
         self._pattern = sparse.csr_array((np.ones(len(pattern)), np.divmod(pattern, order)), (order, order))
 
     @property
@@ -86,7 +87,7 @@ class MatrixRows:
 
     def weighted_squares(self, weights: np.ndarray) -> np.ndarray:
         """⟨Aₖ², diag(weights)⟩ for every k."""
-        return self.entries.power(2).T @ np.repeat(weights, np.diff(self._pattern.indptr))
+        return self.entries.power(2).T @ weights[self.pattern_rows]
 
     def combine(self, weights: np.ndarray) -> Any:
         """Σ wₖAₖ."""
@@ -144,6 +145,21 @@ class SparseForm:
         scalar_norms = np.sqrt(self.scalar_rows.power(2).sum(axis=1))
         norms = np.where(self.rows.norms > 0, self.rows.norms, scalar_norms)
         return 1 / np.where(norms > 0, norms, 1.0)
+
+    @functools.cached_property
+    def fixed_diagonal(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The constraints that only fix a diagonal entry: their numbers, the entries' rows, and their coefficients."""
+        constraints, rows, values = self.rows.single_diagonal
+        fixing = np.diff(self.scalar_rows.indptr)[constraints] == 0
+        return constraints[fixing], rows[fixing], values[fixing]
+
+    def isolated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Those of `fixed_diagonal` whose row has nothing else in it, such as a graph's isolated vertices."""
+        constraints, rows, values = self.fixed_diagonal
+        uses = np.bincount(self.rows.pattern_rows, np.diff(self.rows.entries.indptr), self.layout.order)
+        coupled = abs(self.cost - sparse.diags_array(self.cost.diagonal())).sum(axis=1) > 0
+        alone = (uses[rows] == 1) & ~coupled[rows] & (self.rhs[constraints] / values > 0)
+        return constraints[alone], rows[alone], values[alone]
 
     def residual(self, factor: np.ndarray, scalars: np.ndarray) -> np.ndarray:
         return self.rows.apply(factor) + self.scalar_rows @ scalars - self.rhs

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from pepfix.conic.cones import Semidefinite
 from pepfix.conic.cones.semidefinite import SQRT2
@@ -85,6 +86,17 @@ class Polyhedron:
         ends, upper = self.limits[: self.boxes] / entries, entries > 0
         np.minimum.at(y, places[upper], ends[upper])
         np.maximum.at(y, places[~upper], ends[~upper])
+        return y
+
+    def restore(self, y: np.ndarray) -> np.ndarray:
+        """Remove the small violations that an inexact subproblem leaves, by least squares on the violated rows."""
+        y, active = self.clip(y), np.arange(len(self.limits)) >= self.inequalities
+        for _ in range(4):
+            if self.violation(y) <= FEASIBLE / 1000:
+                break
+            excess = self.rows @ y - self.limits
+            active |= excess >= 0
+            y = self.clip(y - lsqr(self.rows[active], excess[active], atol=1e-10, btol=1e-10, iter_lim=200)[0])
         return y
 
     def violation(self, y: np.ndarray) -> float:
