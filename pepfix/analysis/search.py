@@ -19,6 +19,7 @@ from pepfix.machine import available_memory
 _AIM = 1 / 500
 _ALWAYS_FITS = 100e6
 _OVERHEAD_FLOPS = 2e7
+_LONG_SHOT_FLOPS = 1e10
 _SLOWEST_FLOPS_PER_SECOND = 1e10
 
 
@@ -107,9 +108,10 @@ class _Search:
                 # Pairs that are only just met are the next to break.
                 count = min(count, 2 * len(broken) + program.order)
                 chosen[np.argsort(np.where(chosen, np.inf, margins))[:count]] = True
-            elif self.bracket.closed(self.tolerance) or not self.budget.fits(_memory(program, len(chosen))):
+            elif self.bracket.closed(self.tolerance) or _iteration_cost(program, len(chosen)) > _LONG_SHOT_FLOPS:
                 return
             else:
+                # Rounding errors ended the round. All pairs take another path to the solution, which may get further.
                 chosen[:] = True
 
     def _obstacle(self, pairs: int) -> str | None:
