@@ -39,7 +39,7 @@ class Problem:
     negated: bool = False
     dual_form: bool = False
     # No copy made by `dataclasses.replace` inherits this, since the bound would not hold for other data.
-    bound_from: Callable[[np.ndarray], float] | None = field(default=None, init=False)
+    bound_from: Callable[..., float] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         cones = tuple(self.cones) if isinstance(self.cones, Sequence) else (self.cones,)
@@ -99,8 +99,8 @@ class Problem:
     def largest_order(self) -> int:
         return max((cone.order for cone in self.cones if isinstance(cone, MatrixCone)), default=0)
 
-    def _bounded_by(self, bound_from: Callable[[np.ndarray], float]) -> "Problem":
-        """For models: a function that turns any y into a proved bound on the optimum, in the objective's sign."""
+    def _bounded_by(self, bound_from: Callable[..., float]) -> "Problem":
+        """For models: a function of any y, and perhaps a guess of its result, that gives a proved bound."""
         object.__setattr__(self, "bound_from", bound_from)
         return self
 

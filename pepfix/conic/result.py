@@ -83,7 +83,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Progress:
-    """What a solve's callback is told after each iteration. `residual` is the left side of the fixed-point rule."""
+    """What a solve's callback is told after each iteration. `residual` is the method's own measure of error."""
 
     iteration: int
     seconds: float

@@ -28,6 +28,7 @@ DEFAULT_MAX_ITERATIONS = 100_000
 
 # Below this order an eigendecomposition is no faster on several threads than on one.
 _THREADED_ORDER = 400
+_LARGEST_PROVED_ORDER = 3000
 
 
 def solve(
@@ -47,11 +48,12 @@ def solve(
 ) -> Result:
     """Solve a conic program.
 
-    `method` is auto, km, ncqn or ncqn-published, or a step table. With `stop="kkt"`, solved means that the relative
-    primal residual, dual residual and gap are all within `tol`; with "fixed-point", that the scaled residual of the
-    fixed-point map is. `memory` is how many iterates NCQN keeps, and `step` is the t of KM and NCQN. An iteration is
-    one evaluation of the map. `start` is an earlier result or solution. `callback` is called after every iteration.
-    KeyboardInterrupt ends the run with the best iterate and the status interrupted.
+    `method` is auto, km, ncqn, ncqn-published, newton, sdpnal, hpe, bundle or a step table. With `stop="kkt"`, solved
+    means that the relative primal residual, dual residual and gap are all within `tol`; with "fixed-point", that the
+    scaled residual of the fixed-point map is. `memory` is how many iterates NCQN keeps, and auto keeps 1.5 times as
+    many. `step` is the t of KM and NCQN. An iteration is one evaluation of the map, or one second-order step. `start`
+    is an earlier result or solution. `callback` is called after every iteration. KeyboardInterrupt ends the run with
+    the best iterate and the status interrupted.
 
     The method "bundle" is for large sparse semidefinite programs of bounded trace, and auto picks it where it is faster
     or nothing else fits. `trace` bounds the trace of a solution, if the constraints do not. `subproblem` says how its
@@ -79,7 +81,9 @@ def solve(
             outcome = bundle.run()
         if name == "bundle" or outcome.ending != "stalled" or budget.exhausted() or not fits(doubles):
             verdict = cast(Status, outcome.ending), outcome.ray
-            return _result(problem, outcome, budget, "bundle", *verdict, bundle.bound(outcome))
+            return _result(
+                problem, outcome, budget, "bundle", *verdict, _proved(problem, outcome, bundle.bound(outcome))
+            )
         start = outcome.solution
     require_memory(doubles, f"this problem, with the method {name},")
 
@@ -91,6 +95,14 @@ def solve(
         status, ray = _verdict(problem, outcome, budget, lambda program: run(program, SOLVERS["auto"], None, "kkt"))
         bound = None if problem.bound_from is None else problem.bound_from(outcome.solution.y)
     return _result(problem, outcome, budget, name, status, ray, bound)
+
+
+def _proved(problem: Problem, outcome: Outcome, estimate: float | None) -> float | None:
+    """The bundle method's bound, replaced by the model's proved one wherever dense matrices are affordable."""
+    order = problem.largest_order
+    if problem.bound_from is None or order > _LARGEST_PROVED_ORDER or not fits(5 * order**2):
+        return estimate
+    return problem.bound_from(outcome.solution.y, estimate)
 
 
 def _result(

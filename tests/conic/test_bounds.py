@@ -1,6 +1,5 @@
 import dataclasses
 import itertools
-import json
 import math
 from fractions import Fraction
 
@@ -58,6 +57,15 @@ def test_the_eigenvalue_bound_in_exact_arithmetic(seed):
     assert bound <= 2 * values[0] + 1e-12 * np.abs(values).max()
 
 
+@pytest.mark.parametrize("name", ["theta of C5", "cut of C5"])
+def test_a_guess_is_checked(name):
+    problem, value = KNOWN[name]
+    y = solve(problem, tol=1e-12).solution.y
+    assert problem.bound_from(y, value + 0.01) == pytest.approx(value + 0.01)
+    assert value <= problem.bound_from(y, value - 1e-9) <= value + 1e-9
+    assert value <= solve(problem, method="bundle").bound <= value + 1e-4
+
+
 def test_other_data_has_no_bound():
     problem = models.theta(PENTAGON)
     assert solve(dataclasses.replace(problem, cost=2 * problem.cost)).bound is None
@@ -66,6 +74,6 @@ def test_other_data_has_no_bound():
 def test_the_command_reports_the_bound_of_an_unfinished_run(cli, tmp_path):
     (path := tmp_path / "c5.txt").write_text("5 5\n1 2\n2 3\n3 4\n4 5\n5 1\n")
     arguments = ("solve", str(path), "--problem", "theta", "--max-iterations", "3")
-    bound = json.loads(cli(*arguments, "--json").out)["bound"]
+    bound = cli(*arguments, "--json").json["bound"]
     printed = cli(*arguments).out.split("at most ")[1].split()[0]
     assert math.sqrt(5) < bound <= float(printed) < 5

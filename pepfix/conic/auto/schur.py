@@ -84,7 +84,7 @@ class DenseSchur:
         with blas_threads(1):
             for shift in _SHIFTS:
                 shifted = matrix.copy()
-                shifted.flat[:: len(scale) + 1] += np.repeat([shift, -shift], [rows, count])
+                shifted.flat[:: len(scale) + 1] += np.repeat([shift, -_FREE_SHIFT], [rows, count])
                 if count:
                     factor, pivots, failed = lapack.dgetrf(shifted.T, overwrite_a=True)
                 else:
