@@ -9,7 +9,7 @@ missed.
 
 import argparse
 import json
-import resource
+import os
 import statistics
 import subprocess
 import sys
@@ -81,9 +81,9 @@ def large(_: Path | None) -> bool:
         np.savetxt(path, graph.edges + 1, "%d", header=f"{graph.vertices} {len(graph.edges)}", comments="")
         program = "import sys; from pepfix.cli import main; sys.exit(main(sys.argv[1:]))"
         options = ["--problem", "maxcut", "--tol", "1e-3", "--json", "--output", f"{folder}/solution.npz"]
-        run = subprocess.run([sys.executable, "-c", program, "solve", path, *options], stdout=subprocess.PIPE)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    result = json.loads(run.stdout)
+        with subprocess.Popen([sys.executable, "-c", program, "solve", path, *options], stdout=subprocess.PIPE) as run:
+            result = json.load(run.stdout)
+            peak = os.wait4(run.pid, 0)[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"{graph.vertices} vertices, {len(graph.edges)} edges: {result}\npeak {peak / 1e9:.2f} GB (target 2)")
     return result["status"] == "solved" and peak < 2e9
 

@@ -28,7 +28,8 @@ DEFAULT_MAX_ITERATIONS = 100_000
 
 # Below this order an eigendecomposition is no faster on several threads than on one.
 _THREADED_ORDER = 400
-_LARGEST_PROVED_ORDER = 3000
+# Whoever asks for the bundle method by name is promised that no large dense matrix is formed.
+_LARGEST_PROVED_ORDER = {"auto": 3000, "bundle": 400}
 
 
 def solve(
@@ -76,13 +77,14 @@ def solve(
     trace = _checked_bundle_options(name, stop, trace, subproblem)
     doubles = solver.doubles(problem, settings)
     if name == "bundle" or (name == "auto" and stop == "kkt" and choice.prefers(problem, tol, trace, fits(doubles))):
+        has_fallback = name == "auto" and fits(doubles)
         with blas_threads(1):
             bundle = BundleRun(problem, budget, settings.tol, trace=trace, subproblem=subproblem, start=start)
-            outcome = bundle.run()
-        if name == "bundle" or outcome.ending != "stalled" or budget.exhausted() or not fits(doubles):
+            outcome = bundle.run(choice.patience(problem) if has_fallback else math.inf)
+        if not has_fallback or outcome.ending != "stalled" or budget.exhausted():
             verdict = cast(Status, outcome.ending), outcome.ray
             return _result(
-                problem, outcome, budget, "bundle", *verdict, _proved(problem, outcome, bundle.bound(outcome))
+                problem, outcome, budget, "bundle", *verdict, _proved(problem, name, outcome, bundle.bound(outcome))
             )
         start = outcome.solution
     require_memory(doubles, f"this problem, with the method {name},")
@@ -97,10 +99,10 @@ def solve(
     return _result(problem, outcome, budget, name, status, ray, bound)
 
 
-def _proved(problem: Problem, outcome: Outcome, estimate: float | None) -> float | None:
+def _proved(problem: Problem, name: str, outcome: Outcome, estimate: float | None) -> float | None:
     """The bundle method's bound, replaced by the model's proved one wherever dense matrices are affordable."""
     order = problem.largest_order
-    if problem.bound_from is None or order > _LARGEST_PROVED_ORDER or not fits(5 * order**2):
+    if problem.bound_from is None or order > _LARGEST_PROVED_ORDER[name] or not fits(5 * order**2):
         return estimate
     return problem.bound_from(outcome.solution.y, estimate)
 

@@ -8,8 +8,8 @@ from pepfix.conic.bundle.sparse_form import SparseForm, obstacle
 from pepfix.conic.bundle.trace import find_trace
 from pepfix.conic.problem import Problem
 
-# Measured by scripts/benchmark_bundle.py: from this order on, it wins at tolerances down to this one.
-_LEAST_ORDERS = ((1e-4, 500), (1e-6, 1000))
+# Measured by scripts/benchmark_bundle.py: it wins from this order on, at tolerances down to this one.
+_LEAST_ORDER, _TIGHTEST = 500, 1e-6
 _MOST_DENSITY = 0.1
 # Each component adds to the multiplicity of the optimal eigenvalue, which the subspace has to hold.
 _MOST_COMPONENTS = 3
@@ -18,6 +18,11 @@ _MOST_COMPONENTS = 3
 def prefers(problem: Problem, tol: float, trace: float | None, dense_fits: bool) -> bool:
     """Whether the bundle method is the faster one, or the only one that fits in memory."""
     return (not dense_fits or _is_faster(problem, tol)) and _is_possible(problem, trace)
+
+
+def patience(problem: Problem) -> int:
+    """The steps after which a dense method that fits takes over: about as long as that would take by itself."""
+    return max(100, problem.largest_order**2 // 4000)
 
 
 def _is_possible(problem: Problem, trace: float | None) -> bool:
@@ -35,7 +40,7 @@ def _is_faster(problem: Problem, tol: float) -> bool:
     order = problem.largest_order
     if obstacle(problem) or len(problem.cones) > 1 or len(problem.rhs) != order:
         return False
-    if not any(tol >= tightest and order >= least for tightest, least in _LEAST_ORDERS):
+    if tol < _TIGHTEST or order < _LEAST_ORDER:
         return False
     entries = problem.cost.nnz if sparse.issparse(problem.cost) else int(np.count_nonzero(problem.cost))
     if entries > _MOST_DENSITY * problem.cone.dimension or problem.constraints.tocsr().nnz != order:

@@ -63,30 +63,35 @@ def lanczos(
             for end in (0, len(diagonal) - 1)
         )
         rounding = max(_ROUNDING * max(-lowest, ritz), 1e-300)
-        margin = _margin(ritz - diagonal, np.maximum(residuals, rounding), len(start), rounding)
+        # A new start's own small part along the eigenvector is paid for by a β far above the one that was dropped.
+        floor = 1e3 * math.sqrt(len(start)) * rounding
+        margin = _margin(ritz - diagonal, residuals, np.where(residuals > 0, residuals, floor), len(start), rounding)
         run = LanczosRun(matrix, start, diagonal, residuals, lowest, ritz, ritz + margin)
-        if len(coefficients) < steps or steps >= _MOST_STEPS or margin <= 100 * rounding or enough(run):
+        if steps >= _MOST_STEPS or margin <= 10 * floor or enough(run):
             return run
         steps += max(24, steps // 3)
 
 
 def _recurrence(matrix: Any, start: np.ndarray) -> Iterator[tuple[np.ndarray, float, float]]:
-    previous, vector, beta = start, start, 0.0
+    """Each vector with its α and β. On an invariant subspace β is 0, and a new random vector follows."""
+    previous, vector, beta, random = start, start, 0.0, np.random.default_rng(2)
     while True:
         following = daxpy(previous, matrix @ vector, a=-beta)
         alpha = float(following @ vector)
         following = daxpy(vector, following, a=-alpha)
-        beta = math.sqrt(following @ following)
+        scale, length = abs(alpha) + beta, math.sqrt(following @ following)
+        beta = length if length > _ROUNDING * scale else 0.0
         yield vector, alpha, beta
-        if beta <= _ROUNDING * abs(alpha):
-            return
-        following *= 1 / beta
+        if not beta:
+            following = random.standard_normal(len(start))
+            length = math.sqrt(following @ following)
+        following *= 1 / length
         previous, vector = vector, following
 
 
-def _margin(distances: np.ndarray, residuals: np.ndarray, order: int, least: float) -> float:
+def _margin(distances: np.ndarray, residuals: np.ndarray, divisors: np.ndarray, order: int, least: float) -> float:
     """How far above the Ritz value a polynomial reaches 1/δ. The pivots of tI − T are βⱼpⱼ(t)/pⱼ₋₁(t)."""
-    needed, logs = math.log(math.sqrt(order) / FAILURE_PROBABILITY), np.log(residuals)
+    needed, logs = math.log(math.sqrt(order) / FAILURE_PROBABILITY), np.log(divisors)
 
     def suffices(margin: float) -> bool:
         pivots, failed = distances + margin, 0
@@ -94,7 +99,7 @@ def _margin(distances: np.ndarray, residuals: np.ndarray, order: int, least: flo
             pivots, _, failed = dpttrf(pivots, residuals[:-1])
         return not failed and np.cumsum(np.log(pivots) - logs).max() >= needed
 
-    low, high = least, 4 * math.exp(needed) * (residuals.max() + least)
+    low, high = least, 4 * math.exp(needed) * (divisors.max() + least)
     while high > 1.02 * low:
         middle = math.sqrt(low) * math.sqrt(high)
         low, high = (low, middle) if suffices(middle) else (middle, high)

@@ -92,7 +92,7 @@ class LowRankSolution(Solution):
 def from_arrays(sizes: np.ndarray, *arrays: np.ndarray) -> LowRankSolution:
     """From the factor, the scalars, y, and the slack's places and values. Raises ValueError unless they fit."""
     factor, scalars, y, places, values = arrays
-    if sizes.ndim != 1 or sizes.dtype.kind != "i" or places.dtype.kind != "i" or factor.ndim != 2 or y.ndim != 1:
+    if [part.ndim for part in (sizes, *arrays)] != [1, 2, 1, 1, 1, 1] or {sizes.dtype.kind, places.dtype.kind} != {"i"}:
         raise ValueError
     lengths = sizes.tolist()
     if sum(n for n in lengths if n > 0) != len(factor) or scalars.shape != (-sum(n for n in lengths if n < 0),):

@@ -61,9 +61,10 @@ class BundleRun:
         self._due, self._failures = 0, 0
         self.unit, self._sign = function.unit, -1.0 if problem.negated else 1.0
 
-    def run(self) -> Outcome:
+    def run(self, patience: float = math.inf) -> Outcome:
+        """After `patience` steps the run counts as stalled."""
         try:
-            return self._loop()
+            return self._loop(patience)
         except KeyboardInterrupt:
             return self._outcome("interrupted")
         except np.linalg.LinAlgError:
@@ -77,7 +78,7 @@ class BundleRun:
         eigenvalue = measures.dual_residual * (1 + self._problem.cost_norm) / math.sqrt(self._form.layout.order)
         return self._sign * (measures.dual_objective - self._function.trace.value * eigenvalue)
 
-    def _loop(self) -> Outcome:
+    def _loop(self, patience: float) -> Outcome:
         method = self._method
         records, improved, count = np.full(2, math.inf), 0, 0
         while True:
@@ -87,9 +88,9 @@ class BundleRun:
             if outcome := self._solved(count) or self._proved_infeasible():
                 return outcome
             progress = np.array([method.predicted, norm(self._form.residual(method.factor, method.scalars))])
-            if (progress < 0.9 * records).any() or method.gain > self._tol / 10:
+            if (progress < 0.9 * records).any() or method.gain > max(self._tol / 10, 1e-12):
                 records, improved = np.minimum(records, progress), count
-            hopeless = method.best is None and count >= _STEPS_TO_FEASIBILITY
+            hopeless = count >= patience or (method.best is None and count >= _STEPS_TO_FEASIBILITY)
             if hopeless or count - improved >= max(_STALL_STEPS, improved // 2) or method.has_diverged:
                 return self._outcome("stalled")
             if limit := self._budget.exhausted():

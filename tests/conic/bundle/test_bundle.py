@@ -177,6 +177,16 @@ def test_auto_takes_it_where_it_is_faster_or_alone():
     assert choice.prefers(unbounded, 1e-4, 5.0, False) and not choice.prefers(unbounded, 1e-4, None, False)
 
 
+def test_auto_hands_over_to_a_dense_method_when_its_patience_ends(monkeypatch):
+    monkeypatch.setattr(choice, "prefers", lambda *_: True)
+    problem = models.maxcut(graph(40, 120))
+    first = solve(problem)
+    monkeypatch.setattr(choice, "patience", lambda _: 1)
+    second = solve(problem)
+    assert (first.method, second.method, second.status) == ("bundle", "auto", "solved")
+    assert second.objective == pytest.approx(first.objective, rel=1e-5)
+
+
 def test_the_command_prints_the_bound(cli):
     outcome = cli("solve", CYCLE, "--method", "bundle", "--subproblem", "deterministic")
     assert outcome.status == 0 and "at most 4.5225" in outcome.out

@@ -34,7 +34,7 @@ def test_the_bracket_closes_on_the_eigenvalue_of_a_path(order):
 def test_a_multiple_of_the_identity(scale):
     run = lanczos(scale * sparse.eye_array(50), np.random.default_rng(0), lambda _: False)
     assert run.upper >= scale
-    assert run.upper == pytest.approx(scale, rel=1e-4, abs=1e-200)
+    assert run.upper == pytest.approx(scale, rel=1e-9, abs=1e-200)
 
 
 @pytest.mark.parametrize("band", [0, 400])
@@ -46,6 +46,12 @@ def test_the_negative_part_is_bounded_with_and_without_a_factorisation(band, mon
     assert is_definite(matrix - shift) is (False if band else None)
     assert negative_part(matrix + shift) == 0
     assert 1e-3 <= negative_part(matrix - shift) <= 1.2e-3
+
+
+def test_the_bracket_closes_although_the_krylov_space_is_exhausted():
+    run = lanczos(sparse.block_diag([path(2)] * 50, format="csr"), np.random.default_rng(0), lambda _: False)
+    assert 1 <= run.upper <= 1 + 1e-9
+    assert run.matrix @ run.vector() == pytest.approx(run.vector())
 
 
 def test_the_filter_finds_the_top_of_the_spectrum():
