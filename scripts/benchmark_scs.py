@@ -25,7 +25,7 @@ from typing import Any
 
 import numpy as np
 import scs
-from benchmark_conic_iterations import GRAPHS, SDPLIB, graphs
+from benchmark_conic_iterations import GRAPHS, graphs
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
@@ -37,6 +37,35 @@ from pepfix.plots.profile import plot_profile
 TOL = 1e-6
 FIRST_EPS, LAST_EPS = 1e-5, 1e-13
 SETTLED = ("solved", "infeasible", "unbounded")
+# The table of SDPLIB 1.2 (Borchers), with as many digits as it prints.
+SDPLIB = {
+    "arch0": "5.66517e-01",
+    "control1": "1.778463e+01",
+    "control2": "8.300000e+00",
+    "gpp100": "-4.49435e+01",
+    "gpp124-2": "-4.68623e+01",
+    "hinf1": "2.0326e+00",
+    "infd1": "unbounded",
+    "infp1": "infeasible",
+    "maxG11": "6.291648e+02",
+    "mcp100": "2.261574e+02",
+    "mcp124-1": "1.419905e+02",
+    "mcp124-3": "4.677501e+02",
+    "mcp250-1": "3.172643e+02",
+    "mcp250-3": "9.811726e+02",
+    "qap5": "-4.360e+02",
+    "qap7": "-4.25e+02",
+    "theta1": "2.300000e+01",
+    "theta2": "3.287917e+01",
+    "theta3": "4.216698e+01",
+    "theta4": "5.032122e+01",
+    "truss1": "-8.999996e+00",
+    "truss2": "-1.233804e+02",
+    "truss3": "-9.109996e+00",
+    "truss4": "-9.009996e+00",
+    "truss5": "-1.326357e+02",
+    "truss8": "-1.331146e+02",
+}
 Row = dict[str, Any]
 
 
@@ -108,7 +137,7 @@ def run_scs(form: DualForm | MatrixForm, time_limit: float, eps: float | None) -
                     start, scale = {key: answer[key] for key in "xys"}, {"scale": answer["info"]["scale"]}
                 continue
             status = "solved" if passes else "time-limit"
-        if not start or status not in SETTLED:
+        if not start:
             seconds = min(seconds, time_limit) if status in SETTLED else time_limit
             return {"status": status, "seconds": seconds, "iterations": answer["info"]["iter"], "eps": eps}
         warm, start, scale = False, {}, {}
