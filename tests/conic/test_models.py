@@ -98,10 +98,10 @@ def test_loops_go_and_repeated_edges_merge():
     assert models.Graph(3, [(1, 0), (0, 1), (2, 2)], [1, 2, 7]).weights.tolist() == [3]
 
 
-def test_a_large_max_cut_is_stated_sparsely_and_refused_by_the_solver():
+def test_a_large_max_cut_is_stated_sparsely_and_refused_by_a_dense_method():
     problem = models.maxcut(models.Graph(10**6, [(0, 1)]))
     with pytest.raises(InputError, match="GB"):
-        solve(problem)
+        solve(problem, method="ncqn")
 
 
 @pytest.mark.parametrize(
