@@ -25,6 +25,9 @@ from .formats.conic import read_sdpa as read_sdpa
 from .formats.conic import write_sdpa as write_sdpa
 from .formats.gram_sdpa import export_sdpa as export_sdpa
 from .formats.graphs import read_graph as read_graph
+from .formats.model_files import read_biqmac as read_biqmac
+from .formats.model_files import read_fap as read_fap
+from .formats.model_files import read_qaplib as read_qaplib
 from .formats.proof_latex import proof_latex as proof_latex
 from .formats.solutions import read_solution as read_solution
 from .formats.solutions import write_solution as write_solution

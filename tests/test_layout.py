@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "pepfix"
-COMMON = {"errors", "machine", "nesterov_todd"}
+COMMON = {"arguments", "errors", "machine", "nesterov_todd"}
 DATA_TYPES = {"methods", "analysis", "proofs", "design", "conic"}
 MAY_IMPORT = {
     "methods": set(),

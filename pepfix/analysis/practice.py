@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pepfix.analysis.operators import operator_class
-from pepfix.analysis.rate import check_positive, rate
+from pepfix.analysis.rate import rate
+from pepfix.arguments import optional_limit
 from pepfix.errors import InputError
 from pepfix.methods.named import halpern, km
 from pepfix.methods.running import Operator, iterate
@@ -75,7 +76,7 @@ def check_bound(
     step's rate is computed, for `time_limit` seconds in all, at steps that are spread out if the time is short.
     """
     table, kind = as_method(method), operator_class(operator)
-    check_positive(time_limit, "the time limit")
+    optional_limit(time_limit)
     with np.errstate(over="ignore", invalid="ignore"):
         squares = np.array([_square(residual) for _, residual in iterate(table, function, start)])
         if fixed_point is None:

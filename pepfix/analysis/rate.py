@@ -1,7 +1,6 @@
 """The worst-case rate of a fixed-step method."""
 
 import math
-import numbers
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from pepfix.analysis.merging import MergedTable
 from pepfix.analysis.program import GramProgram
 from pepfix.analysis.question import Question
 from pepfix.analysis.search import Budget, Progress, search
-from pepfix.errors import InputError, excerpt
+from pepfix.arguments import optional_limit, positive_number, whole_number
 from pepfix.machine import blas_threads
 from pepfix.methods.numbers import Exact, enclosure
 from pepfix.methods.table import Method, as_method
@@ -87,16 +86,16 @@ def rate(
     time_limit: float | None = None,
     memory_limit: float | None = None,
     threads: int = 1,
-    progress: Callable[[Progress], bool | None] | None = None,
+    callback: Callable[[Progress], bool | None] | None = None,
 ) -> RateResult:
     """Bracket the smallest τ with criterion ≤ τ · initial, over all operators of the class and all Hilbert spaces.
 
     `table` is a Method, nested lists or an array. `solver` is `pepfix` or one of CVXPY's. The result is `tight` if the
     bracket is within `tol`, relative. When `time_limit` (seconds) or `memory_limit` (gigabytes) would be passed, or
-    `progress` returns True, the result is the bracket so far. More BLAS `threads` pay only for thousands of pairs.
+    `callback` returns True, the result is the bracket so far. More BLAS `threads` pay only for thousands of pairs.
     """
-    start = time.monotonic()
-    _check_options(tol, time_limit, memory_limit, threads)
+    tol, threads = positive_number(tol, "the tolerance", 1), whole_number(threads, "the number of threads", 1, 1024)
+    budget = Budget(optional_limit(time_limit), 1e9 * optional_limit(memory_limit, "the memory limit"), callback)
     method, question = as_method(table, form=form), Question.parse(operator, criterion, initial)
     solver = str(solver).strip().lower()
     tighten: Callable[[Bracket, float, Budget], str | None] = search
@@ -111,34 +110,17 @@ def rate(
     if question.operator.mu == question.operator.L:
         lower, upper = enclosure(single_operator_rate(method, question))
     else:
-        budget = Budget(time_limit, None if memory_limit is None else 1e9 * memory_limit, progress, start)
         with blas_threads(threads):
             bracket = Bracket(GramProgram(question, MergedTable.of(method)))
             reason = tighten(bracket, tol, budget)
             lower, upper = bracket.lower, bracket.upper
     if lower > upper:
         raise ArithmeticError(f"the checked bounds {lower} and {upper} contradict each other; this is a bug in pepfix")
-    seconds = time.monotonic() - start
+    seconds = time.monotonic() - budget.start
     if upper < math.inf and upper - lower <= tol * upper:
         return RateResult(upper, lower, "tight", None, method, solver, seconds, question, bracket)
     reason = reason or ("class" if bracket and question.operator.split else "precision")
     return RateResult(upper, lower, "bound", reason, method, solver, seconds, question, bracket)
-
-
-def check_positive(value: object, what: str) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
-        raise InputError(f"{what} must be a positive number, not {excerpt(value)}")
-
-
-def _check_options(tol: float, time_limit: float | None, memory_limit: float | None, threads: int) -> None:
-    check_positive(tol, "the tolerance")
-    if tol >= 1:
-        raise InputError(f"the tolerance is relative and must be below 1, not {tol}")
-    for limit, what in (time_limit, "the time limit"), (memory_limit, "the memory limit"):
-        if limit is not None:
-            check_positive(limit, what)
-    if not isinstance(threads, numbers.Integral) or not 1 <= threads <= 1024:
-        raise InputError(f"the number of threads must be a whole number from 1 to 1024, not {excerpt(threads)}")
 
 
 def single_operator_rate(method: Method, question: Question) -> Fraction:

@@ -36,19 +36,17 @@ class Progress:
 class Budget:
     """What a search may spend. The callback stops it by returning True."""
 
-    seconds: float | None = None
-    memory: float | None = None
-    progress: Callable[[Progress], bool | None] | None = None
+    seconds: float
+    memory: float
+    callback: Callable[[Progress], bool | None] | None = None
     start: float = field(default_factory=time.monotonic)
 
     @property
     def seconds_left(self) -> float:
-        return np.inf if self.seconds is None else self.seconds - (time.monotonic() - self.start)
+        return self.seconds - (time.monotonic() - self.start)
 
     def fits(self, size: float) -> bool:
-        if self.memory is not None and size > self.memory:
-            return False
-        return size < _ALWAYS_FITS or size < 0.7 * available_memory()
+        return size <= self.memory and (size < _ALWAYS_FITS or size < 0.7 * available_memory())
 
 
 class _Stop(Exception):
@@ -162,7 +160,7 @@ class _Search:
         self.flops_per_second = max(
             self.flops_per_second, _iteration_cost(self.program, progress.pairs) / max(seconds, 1e-3)
         )
-        if self.budget.progress and self.budget.progress(progress):
+        if self.budget.callback and self.budget.callback(progress):
             raise _Stop("interrupted")
         if seconds > self.budget.seconds_left:
             raise _Stop("time")

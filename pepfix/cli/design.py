@@ -49,7 +49,7 @@ def command(
     if start is None and form != "auto":
         raise InputError("--form says how to read a table, so it needs --start")
     first = None if start is None else read_table(start, form=form)
-    with saved.running() as store, batch.counting("starts") as progress:
+    with saved.running() as store, batch.counting("starts") as callback:
         result = design_steps(
             steps,
             family=family,
@@ -66,7 +66,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             checkpoint=store,
-            progress=progress,
+            callback=callback,
         )
     if output is not None:
         write_table(output, result.method)

@@ -82,7 +82,7 @@ def command(
             time_limit=time_limit,
             memory_limit=memory_limit,
             threads=threads,
-            progress=watch,
+            callback=watch,
         )
     fields, text = rate_json(result), rate_text(result)
     proved = add_proof(result, certificate, latex, fields, text)

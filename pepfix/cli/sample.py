@@ -45,7 +45,7 @@ def command(
         check_results_name(output)
     if plot is not None:
         check_figure_path(plot)
-    with batch.counting("samples") as progress:
+    with batch.counting("samples") as callback:
         result = sample(
             chosen,
             operator=operator,
@@ -54,7 +54,7 @@ def command(
             samples=samples,
             sampler=sampler,
             seed=seed,
-            progress=progress,
+            callback=callback,
         )
     if output is not None:
         write_sample(output, result)

@@ -68,7 +68,7 @@ def command(
         plot_layout([point.coordinates for point in grid_points(methods, **grid)], plot_kind)
     elif plot_kind != "auto":
         raise InputError("--plot-kind needs --plot FILE")
-    with saved.running() as store, batch.counting("points") as progress:
+    with saved.running() as store, batch.counting("points") as callback:
         result = sweep(
             methods,
             **grid,
@@ -79,7 +79,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             checkpoint=store,
-            progress=progress,
+            callback=callback,
         )
     if output is not None:
         write_sweep(output, result)

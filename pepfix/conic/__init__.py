@@ -3,6 +3,7 @@
 Graph problems are in `pepfix.conic.models`, and the solver object for CVXPY in `pepfix.conic.cvxpy_solver`.
 """
 
+from pepfix.conic import models
 from pepfix.conic.bundle.comparison import SystemReport, compare_preconditioners
 from pepfix.conic.bundle.low_rank import LowRankSolution
 from pepfix.conic.cones import (
@@ -39,6 +40,7 @@ __all__ = [
     "SystemReport",
     "Zero",
     "compare_preconditioners",
+    "models",
     "smat",
     "solve",
     "svec",

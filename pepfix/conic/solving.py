@@ -2,15 +2,14 @@
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
 
+from pepfix.arguments import optional_limit, positive_number, whole_number
 from pepfix.conic.bundle import choice
 from pepfix.conic.bundle.running import SUBPROBLEM_SOLVERS, BundleRun
-from pepfix.conic.cones.base import whole_number
 from pepfix.conic.driver import Budget, Driver, Outcome
 from pepfix.conic.memory import fits, require_memory
 from pepfix.conic.problem import Problem, real_array
@@ -65,13 +64,15 @@ def solve(
     if stop not in STOPPING_RULES:
         raise InputError(f"unknown stopping rule {excerpt(stop)}; choose from {', '.join(STOPPING_RULES)}")
     settings = Settings(
-        _between(tol, "the tolerance", 1), _between(step, "the step", 1), whole_number(memory, "the memory")
+        positive_number(tol, "the tolerance", 1),
+        positive_number(step, "the step", 1),
+        whole_number(memory, "the memory"),
     )
     name, solver, settings = _choose(method, settings)
     if solver is SOLVERS["auto"] and stop == "fixed-point":
         # That rule speaks of one fixed map, and auto keeps changing its own.
         solver = SOLVERS["ncqn"]
-    seconds = math.inf if time_limit in (None, math.inf) else _between(time_limit, "the time limit", math.inf)
+    seconds = optional_limit(time_limit)
     budget = Budget(whole_number(max_iterations, "the iteration limit", 1), seconds, callback)
     settings = dataclasses.replace(settings, deadline=budget.started + seconds)
     trace = _checked_bundle_options(name, stop, trace, subproblem)
@@ -179,14 +180,7 @@ def _checked_bundle_options(name: str, stop: str, trace: float | None, subproble
         raise InputError(f"the trace and the subproblem solver are options of the bundle method, not of {name}")
     if name == "bundle" and stop != "kkt":
         raise InputError("the bundle method has no fixed-point map, so its stopping rule is kkt")
-    return None if trace is None else _between(trace, "the trace", 1e100)
-
-
-def _between(value: Any, what: str, upper: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < upper:
-        limit = "" if upper == math.inf else f" and below {upper:g}"
-        raise InputError(f"{what} must be a number above 0{limit}, not {excerpt(value)}")
-    return float(value)
+    return None if trace is None else positive_number(trace, "the trace", 1e100)
 
 
 def _checked_start(problem: Problem, start: Result | Solution | None) -> Solution | None:

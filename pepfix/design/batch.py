@@ -2,12 +2,12 @@
 
 import contextlib
 import functools
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from pepfix.arguments import whole_number
 from pepfix.design.executors import Executor, Record, in_process, on_cluster, on_local_cores, usable_cores
 from pepfix.errors import InputError, excerpt
 
@@ -24,12 +24,6 @@ class Store(Protocol):
         """The records saved under these settings, and a function that saves one more."""
 
 
-def whole_number(value: object, what: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {excerpt(value)}")
-    return int(value)
-
-
 def checked_seed(seed: object) -> int:
     return whole_number(seed, "the seed", 0, 2**64 - 1)
 
@@ -41,7 +35,7 @@ class Batch:
     workers: int | None = None
     scheduler: str | None = None
     checkpoint: Store | None = None
-    progress: Callable[[int, int], object] | None = None
+    callback: Callable[[int, int], object] | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None:
@@ -73,8 +67,8 @@ class Batch:
                 records[number] = record
                 if save and "error" not in record:
                     save(number, record)
-                if self.progress:
-                    self.progress(len(records), len(calls))
+                if self.callback:
+                    self.callback(len(records), len(calls))
                 if enough(records):
                     break
         return records, resumed

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from pepfix.analysis.operators import operator_class
-from pepfix.design.batch import whole_number
+from pepfix.arguments import whole_number
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.named import PARAMETERS, named_method
 from pepfix.methods.numbers import ComplexFraction, Exact, exact, exact_real, exact_text

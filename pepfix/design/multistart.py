@@ -13,8 +13,9 @@ from typing import Any, Literal
 import numpy as np
 
 from pepfix.analysis.question import Question
-from pepfix.analysis.rate import RateResult, check_positive, rate
-from pepfix.design.batch import Batch, Store, checked_seed, whole_number
+from pepfix.analysis.rate import RateResult, rate
+from pepfix.arguments import optional_limit, whole_number
+from pepfix.design.batch import Batch, Store, checked_seed
 from pepfix.design.descent import Descent
 from pepfix.design.executors import Record
 from pepfix.design.families import Family
@@ -84,16 +85,16 @@ def design_steps(
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: Store | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    callback: Callable[[int, int], object] | None = None,
 ) -> DesignResult:
     """Minimise the rate over the `full` tables, KM `schedule`s, `constant` steps or `banded:M` tables.
 
     `min_step` and `max_step` bound the real parts of the t_ij, or of a banded table's increments. The search is local,
     from `starts` random tables (4 by default), of which `start` replaces the first (and is then the only one by
-    default). Each gets `time_limit` seconds. `progress` is called with the numbers of finished and of all starts.
+    default). Each gets `time_limit` seconds. `callback` is called with the numbers of finished and of all starts.
     """
     began = time.monotonic()
-    question, batch = Question.parse(operator, criterion, initial), Batch(workers, scheduler, checkpoint, progress)
+    question, batch = Question.parse(operator, criterion, initial), Batch(workers, scheduler, checkpoint, callback)
     require_finite_rate(question)
     first = None if start is None else as_method(start)
     if steps is None and first is None:
@@ -104,7 +105,7 @@ def design_steps(
     starts = (1 if first else _DEFAULT_STARTS) if starts is None else starts
     starts, seed = whole_number(starts, "the number of starts", 1, _MAX_STARTS), checked_seed(seed)
     if time_limit is not None:
-        check_positive(time_limit, "the time limit")
+        optional_limit(time_limit)
 
     bound = known_lower_bound(question, tables)
     relevant = functools.partial(_until_unbeatable, bound.value * (1 + OPTIMAL_WITHIN / 2) if bound else -1.0)

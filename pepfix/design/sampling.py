@@ -11,7 +11,8 @@ from pepfix.analysis.merging import MergedTable
 from pepfix.analysis.program import GramProgram
 from pepfix.analysis.question import Question
 from pepfix.analysis.rate import RateResult, rate
-from pepfix.design.batch import checked_seed, whole_number
+from pepfix.arguments import whole_number
+from pepfix.design.batch import checked_seed
 from pepfix.design.gradient import require_finite_rate
 from pepfix.design.hit_and_run import effective_size, hit_and_run_sample
 from pepfix.design.rejection import rejection_sample
@@ -64,12 +65,12 @@ def sample(
     samples: int = 2000,
     sampler: str = "hit-and-run",
     seed: int = 0,
-    progress: Callable[[int, int], object] | None = None,
+    callback: Callable[[int, int], object] | None = None,
 ) -> SampleResult:
     """Draw uniformly from the Gram matrices that the class allows and whose initial quantity is 1.
 
     This is a distribution over Gram matrices, not over operators. `rejection` gives independent draws, but is of no
-    use beyond one step. `progress` is called with the work done and the work in all, counted in samples.
+    use beyond one step. `callback` is called with the work done and the work in all, counted in samples.
     """
     began = time.monotonic()
     method, question = as_method(table, form=form), Question.parse(operator, criterion, initial)
@@ -85,8 +86,8 @@ def sample(
     worst_case = rate(method, operator=operator, criterion=criterion, initial=initial)
 
     def report(done: int) -> None:
-        if progress:
-            progress(done, count)
+        if callback:
+            callback(done, count)
 
     with blas_threads(1):
         program = GramProgram(question, MergedTable.of(method))

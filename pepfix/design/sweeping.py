@@ -109,17 +109,17 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: Store | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    callback: Callable[[int, int], object] | None = None,
 ) -> SweepResult:
     """The rate at every point of a grid. A point that fails gets the status `failed`, and the others go on.
 
     `methods` is a name, a Method, a mapping from labels to tables, or a list of these. `steps`, `step`, `inertia` and
     the values of `parameters` are numbers, sequences or text such as "0.1:0.9:0.1". A class names its swept parameters,
     as in `operator="lipschitz:q", parameters={"q": [0.5, 0.9]}`. `tol` and `time_limit` are those of `rate`, for each
-    point. `progress` is called with the numbers of finished and of all points.
+    point. `callback` is called with the numbers of finished and of all points.
     """
     began = time.monotonic()
-    batch = Batch(workers, scheduler, checkpoint, progress)
+    batch = Batch(workers, scheduler, checkpoint, callback)
     # One trivial rate refuses bad options, on which every point would fail.
     rate(Method([]), criterion=criterion, initial=initial, tol=tol, time_limit=time_limit)
     grid = grid_points(methods, steps, step, inertia, operator, parameters)

@@ -1,7 +1,6 @@
 """Checks on the numbers and arrays that users hand in, and a norm that is safe on them."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
@@ -52,19 +51,6 @@ def real_matrix(value: Any, what: str) -> Any:
 
 def all_finite(matrix: Any) -> bool:
     return bool(np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all())
-
-
-def positive(value: Any, what: str, below: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < below:
-        limit = "finite" if below == math.inf else f"below {below:g}"
-        raise InputError(f"{what} must be a number that is above 0 and {limit}, not {excerpt(value)}")
-    return float(value)
-
-
-def count(value: Any, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {excerpt(value)}")
-    return int(value)
 
 
 def require_dense(rows: int, columns: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq
 
-from pepfix.equations.arrays import count
+from pepfix.arguments import whole_number
 from pepfix.equations.sets import Box, Orthant, Polyhedron
 from pepfix.errors import InputError
 
@@ -38,9 +38,9 @@ def voigts_problem(number: int, *, size: int = 50) -> Problem:
     Problems 4 to 6 are monotone, and so is 3 where no entry exceeds size − 1. The thesis lists 1 and 2 as monotone
     too, but they are not.
     """
-    if count(number, "the problem's number", 1) > len(_BUILDERS):
+    if whole_number(number, "the problem's number", 1) > len(_BUILDERS):
         raise InputError(f"there are {len(_BUILDERS)} problems, so none has the number {number}")
-    return dataclasses.replace(_BUILDERS[number - 1](count(size, "the size", 2)), name=f"voigts-{number}")
+    return dataclasses.replace(_BUILDERS[number - 1](whole_number(size, "the size", 2)), name=f"voigts-{number}")
 
 
 def _penalty(n: int) -> Problem:

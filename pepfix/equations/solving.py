@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepfix.equations.arrays import all_finite, count, number_array, positive
+from pepfix.arguments import optional_limit, positive_number, whole_number
+from pepfix.equations.arrays import all_finite, number_array
 from pepfix.equations.driver import Driver
 from pepfix.equations.equation import Equation, Function
 from pepfix.equations.polyhedra import Inequalities
@@ -53,8 +54,8 @@ def root(
         if given is not None and not callable(given):
             raise InputError(f"{what} must be a function or None, not {type(given).__name__}")
     settings = _settings(method, tol, step, line_search, relaxation)
-    limit = count(max_iterations, "the iteration limit", 0)
-    seconds = math.inf if time_limit in (None, math.inf) else positive(time_limit, "the time limit")
+    limit = whole_number(max_iterations, "the iteration limit", 0)
+    seconds = optional_limit(time_limit)
     point = number_array(start, "the start", real=False)
     if not point.size or not all_finite(point):
         raise InputError("the start must have at least one entry, and no NaN or infinity")
@@ -86,10 +87,10 @@ def _settings(method: Any, tol: Any, step: Any, line_search: Any, relaxation: An
     if line_search not in (None, *LINE_SEARCHES):
         raise InputError(f"unknown line search {excerpt(line_search)}; choose from {', '.join(LINE_SEARCHES)}")
     return Settings(
-        tol=positive(tol, "the tolerance"),
-        step=positive(step, "the step"),
+        tol=positive_number(tol, "the tolerance"),
+        step=positive_number(step, "the step"),
         line_search=line_search,
-        relaxation=None if relaxation is None else positive(relaxation, "the relaxation", 2),
+        relaxation=None if relaxation is None else positive_number(relaxation, "the relaxation", 2),
         table=None if isinstance(method, str) else as_method(method),
     )
 

@@ -51,8 +51,8 @@ def _update(row: np.ndarray, above: np.ndarray) -> _Update:
     return min(updates, key=lambda update: len(update.sources))
 
 
-def iterate(method: Any, operator: Operator, start: ArrayLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield (xᵢ, F xᵢ) for i = 0…n, where `operator` is T and `start` is an array of any shape.
+def iterate(method: Any, function: Operator, start: ArrayLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield (xᵢ, F xᵢ) for i = 0…n, where `function` is T and `start` is an array of any shape.
 
     A residual is kept only while a later step needs it: KM, Halpern-like and banded tables run in a few vectors. The
     arrays yielded are never written to again, and must not be changed while the run goes on.
@@ -70,7 +70,7 @@ def iterate(method: Any, operator: Operator, start: ArrayLike) -> Iterator[tuple
     point = origin
     kept: dict[int, np.ndarray] = {}
     for i in range(len(matrix)):
-        kept[i] = _residual(operator, point)
+        kept[i] = _residual(function, point)
         yield point, kept[i]
         if i == len(updates):
             return
@@ -83,9 +83,9 @@ def iterate(method: Any, operator: Operator, start: ArrayLike) -> Iterator[tuple
         kept = {source: residual for source, residual in kept.items() if last_use[source] > i}
 
 
-def _residual(operator: Operator, point: np.ndarray) -> np.ndarray:
+def _residual(function: Operator, point: np.ndarray) -> np.ndarray:
     # An operator that works in place would otherwise overwrite the point and seem to have no residual.
-    image = np.asarray(operator(point.copy()))
+    image = np.asarray(function(point.copy()))
     if image.dtype.kind not in "iufc":
         raise InputError("the operator must return an array of numbers")
     if image.shape != point.shape:
@@ -93,8 +93,8 @@ def _residual(operator: Operator, point: np.ndarray) -> np.ndarray:
     return np.asarray(point - image)
 
 
-def run(method: Any, operator: Operator, start: ArrayLike) -> Trajectory:
+def run(method: Any, function: Operator, start: ArrayLike) -> Trajectory:
     """Run a method on the operator T from `start`, and keep every point. `iterate` needs less memory."""
-    points, residuals = map(np.stack, zip(*iterate(method, operator, start), strict=True))
+    points, residuals = map(np.stack, zip(*iterate(method, function, start), strict=True))
     points.flags.writeable = residuals.flags.writeable = False
     return Trajectory(points, residuals)

@@ -166,7 +166,7 @@ def test_only_linear_operators_bound_the_split_class_from_below():
         ({"time_limit": 1e-9}, "time"),
         ({"memory_limit": 1e-6}, "memory"),
         ({"memory_limit": 1e-3}, "memory"),
-        ({"progress": lambda progress: progress.iteration > 6}, "interrupted"),
+        ({"callback": lambda progress: progress.iteration > 6}, "interrupted"),
     ],
 )
 def test_an_early_end_gives_a_true_bracket(options, reason):

@@ -133,7 +133,7 @@ def test_the_seed_alone_fixes_the_result(tmp_path):
     checkpoint = pepfix.Checkpoint(tmp_path / "starts")
     together = design(3, workers=2, checkpoint=checkpoint, **options)
     assert (alone.table, alone.start_rates) == (together.table, together.start_rates)
-    resumed = design(3, checkpoint=checkpoint, progress=lambda *_: pytest.fail("a start was repeated"), **options)
+    resumed = design(3, checkpoint=checkpoint, callback=lambda *_: pytest.fail("a start was repeated"), **options)
     assert resumed.table == alone.table
     with pytest.raises(pepfix.InputError, match="'seed' was '5' and is now '6'"):
         design(3, checkpoint=checkpoint, **options | {"seed": 6})

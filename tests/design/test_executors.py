@@ -94,7 +94,7 @@ def test_a_dask_cluster_finishes_a_sweep_in_which_a_worker_is_killed(expected):
             if done == 3:
                 victim.kill()
 
-        result = pepfix.sweep("km", **GRID, scheduler=cluster.scheduler_address, progress=kill_a_worker)
+        result = pepfix.sweep("km", **GRID, scheduler=cluster.scheduler_address, callback=kill_a_worker)
         assert is_gone(victim)
         options = {"family": "banded:1", "starts": 2}
         design = pepfix.design_steps(3, scheduler=cluster.scheduler_address, **options)

@@ -13,7 +13,9 @@ class Anderson:
     """The last `memory` changes of a residual f and of the plain next point g."""
 
     def __init__(self, dimension: int, memory: int) -> None:
-        self._type, self._shift = (np.float32, 1e-6) if dimension >= _SINGLE_FROM else (np.float64, 1e-10)
+        single = dimension >= _SINGLE_FROM
+        self._type: type = np.float32 if single else np.float64
+        self._shift = 1e-6 if single else 1e-10
         self._residuals, self._points = np.empty((2, memory, dimension), self._type)
         self._gram, self._point_squares = np.zeros((memory, memory)), np.zeros(memory)
         self._added = 0

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from pepfix.arguments import whole_number
 from pepfix.conic.bundle.iterative import IterativeSolver
 from pepfix.conic.bundle.newton import Blocks, DirectSolver, NewtonSystem, Solve
 from pepfix.conic.bundle.preconditioners import PRECONDITIONERS
 from pepfix.conic.bundle.running import BundleRun
-from pepfix.conic.cones.base import whole_number
 from pepfix.conic.driver import Budget
 from pepfix.conic.problem import Problem
 from pepfix.errors import InputError, excerpt

@@ -1,21 +1,12 @@
 """What every cone offers."""
 
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pepfix.errors import InputError, excerpt
-
 LinearMap = Callable[[np.ndarray], np.ndarray]
-
-
-def whole_number(value: object, what: str, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {excerpt(value)}")
-    return int(value)
 
 
 def norm(vector: np.ndarray) -> float:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepfix.conic.cones.base import Cone, Linearisation, whole_number
+from pepfix.arguments import whole_number
+from pepfix.conic.cones.base import Cone, Linearisation
 
 
 @dataclass(frozen=True)

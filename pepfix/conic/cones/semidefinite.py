@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepfix.conic.cones.base import Cone, Linearisation, norm, whole_number
+from pepfix.arguments import whole_number
+from pepfix.conic.cones.base import Cone, Linearisation, norm
 from pepfix.errors import InputError
 
 SQRT2 = math.sqrt(2)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from pepfix.conic.cones.base import whole_number
+from pepfix.arguments import whole_number
 from pepfix.conic.memory import require_memory
 from pepfix.conic.models.graph import Graph
 from pepfix.errors import InputError, excerpt

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pepfix.arguments import whole_number
 from pepfix.conic.cones import DoublyNonnegative, Nonnegative, Semidefinite, svec
-from pepfix.conic.cones.base import whole_number
 from pepfix.conic.cones.semidefinite import SQRT2, packed_position
 from pepfix.conic.memory import require_dense_matrix, require_memory
 from pepfix.conic.models.graph import Graph

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from pepfix.arguments import whole_number
 from pepfix.conic.cones import Semidefinite
-from pepfix.conic.cones.base import whole_number
 from pepfix.conic.memory import require_memory
 from pepfix.conic.models.graph import Graph
 from pepfix.conic.problem import Problem

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pepfix.conic.cones.base import whole_number
+from pepfix.arguments import whole_number
 from pepfix.conic.memory import require_dense_matrix
 from pepfix.conic.problem import real_array
 from pepfix.errors import InputError
