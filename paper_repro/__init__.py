@@ -1,0 +1,1 @@
+"""The published results behind pepfix, computed again through its public interface. See README.md."""

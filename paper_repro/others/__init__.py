@@ -1,0 +1,1 @@
+"""One result of each of the other sources."""
