@@ -63,7 +63,7 @@ def _candidates(method: Method, question: Question) -> Iterator[ClosedForm]:
 def _km(n: int, t: float) -> ClosedForm:
     if t > (1 + math.sqrt(n / (n + 1))) / 2:
         return ClosedForm("4 (2t-1)^(2n)", "KM, Lieder's Theorem 4.9", 4 * (2 * t - 1) ** (2 * n))
-    source = "KM, Lieder's " + ("Theorem 4.9" if t >= 0.5 else "conjecture (147), not a theorem")
+    source = "KM, Lieder's " + ("Theorem 4.9" if t >= 0.5 else "conjecture (147), false for some other t")
     power = (n / (n + 1)) ** n
     crossing = (n + 1 - n * power + math.sqrt((n + 1) * (n + 1 - (2 * n + 1) * power))) / (2 * (n * n * power + n + 1))
     if t < min(crossing, 0.5):

@@ -13,7 +13,9 @@ import numpy as np
 from pepfix.analysis.question import Question
 from pepfix.design.families import Family
 from pepfix.design.gradient import FINEST_GAP, Solution, solve
+from pepfix.design.idle_points import rearranged
 from pepfix.design.linearised import entry_scales, proposal
+from pepfix.design.starts import unit_step
 
 _SETTLED = 2e-9
 _COARSEST_GAP = 1e-3
@@ -25,6 +27,7 @@ _MAX_UPDATES = 1000
 _PATIENCE = 12
 _DECREASE, _CURVATURE = 1e-4, 0.9
 _WALL = 1.0
+_WORTHWHILE = 1e-6
 
 
 class _Value(NamedTuple):
@@ -50,6 +53,29 @@ class Descent:
         return self.seconds_left < 0
 
     def run(self) -> None:
+        self._descend()
+        for _ in range(0 if self.family.is_tied else self.family.steps):
+            if not self._reuse_idle_point():
+                return
+
+    def _reuse_idle_point(self) -> bool:
+        """Descend again from the best table that does without one of the points. True if that ends lower."""
+        parameters, solution = self.parameters, self.solution
+        if solution is None:
+            return False
+        ceiling = solution.rate * (1 + 3 * _COARSEST_GAP)
+        for candidate in rearranged(self.family, parameters, unit_step(self.question.operator) / 2):
+            trial = None if self.out_of_time else self._solve(candidate, _COARSEST_GAP, ceiling)
+            if trial and trial.rate < ceiling:
+                self.parameters, self.solution, ceiling = candidate, trial, trial.rate
+        if self.solution is not solution:
+            self._descend()
+        if self.solution and self.solution.rate < solution.rate * (1 - _WORTHWHILE):
+            return True
+        self.parameters, self.solution = parameters, solution
+        return False
+
+    def _descend(self) -> None:
         if not self.family.is_tied:
             self._follow_linearisations()
         self._refine(FINEST_GAP)

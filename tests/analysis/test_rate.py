@@ -75,6 +75,12 @@ def test_short_steps_are_named_a_conjecture(t):
     assert "conjecture" in pepfix.rate(pepfix.km(3, t)).closed_form
 
 
+def test_the_conjecture_is_not_named_where_it_fails():
+    result = pepfix.rate(pepfix.km(2, "0.38"))
+    assert result.closed_form is None
+    assert pepfix.certify(result).lower > Fraction(1002, 1000) * 4 / (4 * Fraction("0.38") + 1) ** 2
+
+
 def test_other_tables_have_no_closed_form():
     assert pepfix.rate([["1/2"], ["1/3", "0.667"]]).closed_form is None
     assert pepfix.rate(pepfix.halpern(3), operator="lipschitz:0.9").closed_form is None

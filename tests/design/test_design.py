@@ -180,3 +180,10 @@ def test_a_time_limit_gives_the_table_so_far():
 def test_bad_requests_are_refused(options, cause):
     with pytest.raises(pepfix.InputError, match=cause):
         design(**{"steps": 3} | options)
+
+
+def test_a_wasted_evaluation_is_put_to_use():
+    # Halpern's two steps, with a point in between whose residual nothing uses: a local minimum with the rate 4/9.
+    start = pepfix.Method([["1/2"], ["-0.3", "-0.1"], ["1/3", "2/3", 0]])
+    assert pepfix.rate(start).upper == pytest.approx(4 / 9)
+    assert pepfix.design_steps(start=start, workers=1).upper == pytest.approx(1 / 4, rel=1e-6)
