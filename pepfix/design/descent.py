@@ -64,7 +64,7 @@ class Descent:
         if solution is None:
             return False
         ceiling = solution.rate * (1 + 3 * _COARSEST_GAP)
-        for candidate in rearranged(self.family, parameters, unit_step(self.question.operator) / 2):
+        for candidate in rearranged(self.family, parameters, float(unit_step(self.question.operator)) / 2):
             trial = None if self.out_of_time else self._solve(candidate, _COARSEST_GAP, ceiling)
             if trial and trial.rate < ceiling:
                 self.parameters, self.solution, ceiling = candidate, trial, trial.rate
