@@ -48,7 +48,7 @@ def _candidates(method: Method, question: Question) -> Iterator[ClosedForm]:
         if constant and operator.L == 1 and step == 1:
             yield ClosedForm("(n/(n+1))^n / (n+1)", "proximal point method, Gu and Yang", (n / (n + 1)) ** n / (n + 1))
         if constant and 0 < step * half <= 1:
-            form = _km(n, step * half)
+            form = km_form(n, step * half)
             yield ClosedForm(factor + form.formula + meaning, form.source, half**2 * form.value)
         for build, source in (named.halpern, "Lieder"), (named.dual_halpern, "Yoon, Kim, Suh and Ryu"):
             if not constant or n == 1:
@@ -60,7 +60,8 @@ def _candidates(method: Method, question: Question) -> Iterator[ClosedForm]:
         yield ClosedForm("(1+q)^2 / (sum_(k=0..n) q^-k)^2", "optimal for contractions, Park and Ryu", value)
 
 
-def _km(n: int, t: float) -> ClosedForm:
+def km_form(n: int, t: float) -> ClosedForm:
+    """KM with the constant step t on nonexpansive operators. Only for ½ ≤ t ≤ 1 is this a theorem."""
     if t > (1 + math.sqrt(n / (n + 1))) / 2:
         return ClosedForm("4 (2t-1)^(2n)", "KM, Lieder's Theorem 4.9", 4 * (2 * t - 1) ** (2 * n))
     source = "KM, Lieder's " + ("Theorem 4.9" if t >= 0.5 else "conjecture (147), false for some other t")

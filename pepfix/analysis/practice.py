@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pepfix.analysis.closed_forms import km_form
 from pepfix.analysis.operators import operator_class
 from pepfix.analysis.rate import rate
 from pepfix.arguments import optional_limit
@@ -121,10 +122,7 @@ def _proved_rates(table: Method) -> np.ndarray | None:
         return None
     n, t = np.arange(table.steps + 1.0), table.matrix[1, 0]
     if 0.5 <= t <= 1 and np.array_equal(table.matrix, t * np.tri(table.steps + 1, k=-1)):
-        rates = 4 * (2 * t - 1) ** (2 * n)
-        late = (n + 1) * 4 * t * (1 - t) > 1
-        rates[late] = (n[late] / (n[late] + 1)) ** n[late] / ((n[late] + 1) * t * (1 - t))
-        return rates
+        return np.array([km_form(steps, t).value for steps in range(table.steps + 1)])
     return 4 / (n + 1) ** 2 if np.allclose(table.matrix, halpern(table.steps).matrix, rtol=1e-15, atol=0) else None
 
 

@@ -1,5 +1,6 @@
 """The worst-case rate of a fixed-step method."""
 
+import decimal
 import math
 import time
 from collections.abc import Callable
@@ -66,8 +67,6 @@ class RateResult:
 
 def rounded_text(bound: float, *, up: bool) -> str:
     """Ten digits of a bound, rounded outwards so that the printed number is a bound too."""
-    import decimal
-
     if not math.isfinite(bound):
         return "infinity"
     context = decimal.Context(prec=10, rounding=decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)

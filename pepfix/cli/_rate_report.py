@@ -1,5 +1,6 @@
 """A rate as text and as JSON."""
 
+import json
 from typing import Any
 
 from pepfix.analysis.operators import OperatorClass, operator_class
@@ -56,7 +57,7 @@ def add_proof(
         return True
     from pepfix.cli._proof_report import bounds_json, bounds_text
     from pepfix.formats.certificate import write_certificate
-    from pepfix.formats.certificate_latex import certificate_latex
+    from pepfix.formats.certificate_latex import document_latex
     from pepfix.proofs.certificate import NoCertificate, certify
 
     try:
@@ -68,7 +69,7 @@ def add_proof(
     if certificate is not None:
         write_certificate(certificate, proof)
     if latex is not None:
-        write_text(latex, certificate_latex(proof))
+        write_text(latex, document_latex(json.loads(proof.text)))
     fields["certificate"] = {"file": certificate} | bounds_json(proof.lower, proof.upper)
     text["proven"] = bounds_text(proof.lower, proof.upper)
     return True
