@@ -20,6 +20,8 @@ from pepfix.machine import fits_in_memory
 
 _NEARLY_FEASIBLE = 1e-2
 _FAR = 0.05
+_OVERDUE = 1e-3
+_IMPATIENT_ITERATIONS = 30
 _ABSOLUTE_AIM = 1e-4
 _GRACE_SECONDS = 0.5
 _OVERHEAD_FLOPS = 2e7
@@ -180,6 +182,8 @@ class _Search:
                 rough = self.was_rough = (
                     rough and measured_gap == np.inf and bracket.attained > max(self.program.floor, 0)
                 )
+                if not (self.budget.is_patient or kept) and (gap < _OVERDUE or count > _IMPATIENT_ITERATIONS):
+                    break
                 if to_confirm and (rough or (settled and shortfall > self.tolerance)):
                     break
                 if shortfall > aim and (settled or rough or gap < aim / 3):

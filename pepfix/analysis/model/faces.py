@@ -15,6 +15,7 @@ from pepfix.analysis.engine.forms import inner_products, row_norms
 from pepfix.analysis.model.layout import PAIR, ragged
 from pepfix.analysis.model.program import DROPPED, ModelProgram, chunks, summed_without_noise
 from pepfix.analysis.model.rebasing import rebased, simple_echelon
+from pepfix.analysis.model.scalar_directions import rising_rows
 from pepfix.models.classes import Class
 from pepfix.models.tape import Row, combined
 
@@ -72,7 +73,7 @@ def _vanish_with(program: ModelProgram, rows: np.ndarray, index: int) -> bool:
 
 
 def evident_face(program: ModelProgram, against: np.ndarray | None = None) -> ModelProgram:
-    """The face that signs alone show: of a square that no row holds back, or of a scalar that only helps."""
+    """The face that needs no probe: of a square that no row holds back, or of a direction of the scalars alone."""
     while len(program.measure_rows) or not program.has_measure:
         against = _signs(program)[0] if against is None else against
         if not against.all():
@@ -84,16 +85,13 @@ def evident_face(program: ModelProgram, against: np.ndarray | None = None) -> Mo
             still, dropped = np.zeros(program.scalar_count), np.concatenate([np.empty(0, int), *growing])
             program = program.along(still, ~against, np.eye(vectors.shape[1]), dropped)
         else:
-            matrix = program.scalar_matrix
-            rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-            active = np.zeros(matrix.shape[0], bool)
-            active[program.active_rows] = True
-            rows, columns, data = (part[active[rows]] for part in (rows, matrix.indices, matrix.data))
-            signs, pinned = np.zeros((2, matrix.shape[1]), bool), program.two_sided[rows]
-            signs[0, columns[(data > 0) | pinned]] = signs[1, columns[(data < 0) | pinned]] = True
-            if not len(growing_rows := rows[~(signs[0] & signs[1])[columns]]):
+            rows, counts = program.active_rows, np.diff(program.layout.scalars.indptr)
+            # The pairs of a function have each difference of its values with both signs.
+            thorough = len(program.free) > 0 or counts[program.side_rows].any() or counts[program.matrix_rows].any()
+            direction, rising = rising_rows(program.scalar_matrix[rows], program.two_sided[rows], thorough=thorough)
+            if not rising.any():
                 break
-            program = program.along(1.0 * signs[0] - signs[1], ~against, np.eye(0), growing_rows)
+            program = program.along(direction, ~against, np.eye(0), rows[rising])
         against = None
     return program
 

@@ -17,6 +17,8 @@ from pepfix.models.classes import Class
 
 SAME_POINT = 1e-8
 """Within this share of the run's extent, a point counts as the recorded one where a set-valued map must choose."""
+# The projection compares squared distances, so it cannot tell the sides of a thinner hull apart.
+_THIN_HULL = 3e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ class Hull(Interpolant):
 
     def value(self, point: np.ndarray) -> float:
         distance = np.linalg.norm(self.resolvent(point, 1.0) - point)
-        return 0.0 if distance <= SAME_POINT * max(row_norms(self.x).max(), np.linalg.norm(point)) else math.inf
+        return 0.0 if distance <= _THIN_HULL * max(row_norms(self.x).max(), np.linalg.norm(point)) else math.inf
 
     def image(self, point: np.ndarray) -> np.ndarray:
         if (index := self.recorded(point)) is not None:

@@ -1,28 +1,53 @@
-"""From a run on a dual face to one of the whole program, by going far enough along the directions that made the face.
+"""From a run on a dual face to one of the whole program, by giving the freed vectors a place again.
 
 This needs no further solve, and it gets near a supremum that is only approached as some vectors grow without end.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
+import scipy.linalg
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
+from pepfix.analysis.engine.forms import row_norms
 from pepfix.analysis.engine.runs import Run
-from pepfix.analysis.model.layout import DIAGONAL, MEASURE
+from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE
 from pepfix.analysis.model.program import DROPPED, Direction, ModelProgram
 
 _GROWTH = 4
 _LONGEST = 1e24
+_ROOM = 1e-7
+_DEPENDENT = 1e-11
+_MAX_WORK = 2e9
+_ATTEMPTS = (0.05, True), (0.6, True), (0.6, False), (30, False), (0.2, False)
+
+Proposal = tuple[np.ndarray, np.ndarray]
 
 
-def unreduced(face: ModelProgram) -> ModelProgram:
-    """The program before its first reduction, in the face's coordinates."""
+def lifted(
+    proof: Bracket[ModelProgram], tolerance: float, attempts: Sequence[tuple[float, bool]] = _ATTEMPTS
+) -> Bracket[ModelProgram] | None:
+    """The bracket of the program before its reductions, in the face's coordinates, with the face's run carried over.
+
+    An attempt gives up a share of the tolerance for room, and says whether to look for short vectors.
+    """
+    face = proof.program
+    if proof.run is None or not face.directions:
+        return None
     first = face.directions[0]
-    return replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=())
+    found = Bracket(replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=()))
+    found.ceiling = proof.upper
+    for share, short in attempts:
+        if proposal := _proposal(face, found.program, _roomier(proof, share * tolerance), short=short):
+            found.offer_frame(*proposal)
+        if found.closed(tolerance):
+            break
+    return found
 
 
-def roomier(bracket: Bracket, loss: float) -> Run | None:
+def _roomier(bracket: Bracket, loss: float) -> Run | None:
     """The best run, mixed with as much of an early one as lowers its value by about `loss`, relative.
 
     The more room a run has, the shorter are the vectors that lift it.
@@ -34,23 +59,109 @@ def roomier(bracket: Bracket, loss: float) -> Run | None:
     return run.plus(anchor, allowed / max(run.value - anchor.value, allowed) * anchor.scale / run.scale)
 
 
-def lifted(face: ModelProgram, whole: ModelProgram, run: Run | None) -> tuple[np.ndarray, np.ndarray] | None:
-    """A frame and scalars for `whole`, which is the face unreduced. They are a proposal, and still to be checked."""
+def _proposal(face: ModelProgram, whole: ModelProgram, run: Run | None, *, short: bool) -> Proposal | None:
+    """A frame and scalars for `whole`, which is the face unreduced. They are still to be checked.
+
+    If `short`, the freed vectors' inner products are chosen anew. Otherwise they stay as the solver left them.
+    """
     if run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
         return None
-    gram, scalars = face.unpacked(scale * run.scalars)
-    gram[np.ix_(face.kept, face.kept)] = scale * run.frame @ run.frame.T
-    later, block = face.kinds, np.ix_(whole.kept, whole.kept)
+    frame, scalars = np.sqrt(scale) * run.frame, scale * run.scalars
+    start = _shortest(face, whole, frame, scalars) if short else face.unpacked(scalars)
+    if start is None:
+        return None
+    start[0][np.ix_(face.kept, face.kept)] = frame @ frame.T
+    return _completed(face, whole, *start, run.value)
+
+
+def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalars: np.ndarray) -> Proposal | None:
+    """A Gram matrix and scalars that meet every row, with the shortest freed vectors in the span of the kept ones.
+
+    A worst case is nearly flat, so inner products with it that do not fit one another take very long vectors.
+    """
+    opened = replace(whole, kept=face.kept, free=face.free)
+    rows, count = opened.active_rows, face.layout.scalar_count
+    in_matrix, dropped = opened.kinds[rows] >= DIAGONAL, face.kinds[rows] == DROPPED
+    # The scalars of matrix inequalities are many, and have little to do with the freed vectors.
+    movable = np.ones(opened.scalar_count, bool)
+    movable[:count] = ~np.isin(np.arange(count), face.layout.scalars[rows[in_matrix]].indices)
+    rows = rows[(abs(opened.scalar_matrix[rows]) @ movable > 0) & ~(in_matrix & dropped)]
+    width = len(face.free) * face.order + movable.sum()
+    if not len(rows) or len(rows) * width * min(len(rows), width) > _MAX_WORK:
+        return None
+
+    frame = np.linalg.qr(frame.T, mode="r").T
+    forms, now = opened.points(frame).forms(rows), opened.packed(*face.unpacked(scalars))
+    base = np.where(np.arange(len(now)) < count, now, 0.0)
+    values, kinds = forms.values(now) + forms.constants, opened.kinds[rows]
+    room = _ROOM * (forms.sizes + np.abs(forms.constants))
+    wanted = np.where(face.kinds[rows] == DROPPED, room, np.minimum(values / 2, room))
+    pinned = (kinds == EQUALITY) | (kinds >= DIAGONAL)
+    wanted[pinned] = values[pinned]
+    if (measures := kinds == MEASURE).any():
+        least = face.points(frame).measure_forms()
+        wanted[measures] = np.min(least.values(scalars) + least.constants)
+
+    coordinates = np.zeros((face.layout.order, frame.shape[1]))
+    coordinates[face.kept] = frame
+    first, second = opened.free_entries
+    mixed = np.isin(second, face.kept)
+    movable[count:], products = ~mixed, forms.scalars[:, count:]
+    pulls = [products[:, own] @ coordinates[second[own]] for own in ((first == j) & mixed for j in face.free)]
+    missing = wanted - forms.values(base) - forms.constants
+    if (found := _least_distance(np.hstack([forms.scalars[:, movable], *pulls]), missing, pinned)) is None:
+        return None
+    base[movable] += found[: movable.sum()]
+    coordinates[face.free] = found[movable.sum() :].reshape(len(face.free), frame.shape[1])
+    gram, (chosen, scalars) = coordinates @ coordinates.T, opened.unpacked(base)
+    first, second = first[~mixed], second[~mixed]
+    gram[first, second] = gram[second, first] = chosen[first, second]
+    return gram, scalars
+
+
+def _least_distance(matrix: np.ndarray, right_side: np.ndarray, pinned: np.ndarray) -> np.ndarray | None:
+    """The shortest x with matrix · x ≥ right_side, and = on the pinned rows (Lawson and Hanson, chapter 23)."""
+    rows = np.column_stack([matrix, right_side])
+    rows /= np.maximum(row_norms(matrix), np.finfo(float).tiny)[:, None]
+    free = rows[~pinned]
+    if pinned.any():
+        basis, factor, order = scipy.linalg.qr(rows[pinned, :-1].T, mode="economic", pivoting=True, check_finite=False)
+        rank = np.count_nonzero(np.abs(factor.diagonal()) > _DEPENDENT)
+        along = scipy.linalg.solve_triangular(factor[:rank, :rank], rows[pinned, -1][order[:rank]], trans="T")
+        fixed = np.column_stack([basis[:, :rank].T, along])
+        free -= free[:, :-1] @ basis[:, :rank] @ fixed
+        free = free[row_norms(free[:, :-1]) > _DEPENDENT]
+    found = fixed[:, -1] @ fixed[:, :-1] if pinned.any() else np.zeros(matrix.shape[1])
+    if not len(free):
+        return found
+    system = np.column_stack([free.T, np.eye(1, free.shape[1], matrix.shape[1]).T])
+    system = np.linalg.qr(system, mode="r") if len(system) > system.shape[1] else system
+    try:
+        weights = scipy.optimize.nnls(system[:, :-1], system[:, -1])[0]
+    except RuntimeError:
+        return None
+    # Those weights lose the digits of a long solution, but they show which rows bind.
+    binding = free[weights > 0]
+    return found + scipy.linalg.lstsq(binding[:, :-1], binding[:, -1], lapack_driver="gelsy", check_finite=False)[0]
+
+
+def _completed(
+    face: ModelProgram, whole: ModelProgram, gram: np.ndarray, scalars: np.ndarray, value: float
+) -> Proposal | None:
+    """The run with enough of each direction added to meet the dropped rows, and to make all matrices definite."""
+    later, kept, block = face.kinds, face.kept, np.ix_(whole.kept, whole.kept)
     for direction in reversed(face.directions):
         rows = np.flatnonzero((later == DROPPED) & (direction.kinds != DROPPED) & (direction.kinds <= DIAGONAL))
-        forms, later = whole.basis.forms(rows), direction.kinds
+        forms, freed = whole.basis.forms(rows), np.setdiff1d(direction.kept, kept)
+        later, kept = direction.kinds, direction.kept
         rises = forms.values(direction.scalars, direction.gram[block])
-        missing = run.value * (direction.kinds[rows] == MEASURE) - forms.values(scalars, gram[block]) - forms.constants
+        missing = value * (direction.kinds[rows] == MEASURE) - forms.values(scalars, gram[block]) - forms.constants
         if not np.all(rises > 0):
             return None
-        length = np.max((missing + np.abs(missing) + forms.sizes / 100) / rises, initial=1e-2)
+        least = np.max(np.maximum(gram[freed, freed], 1) / direction.gram[freed, freed], initial=0.0) / 100
+        length = np.max(((2 * missing + forms.sizes / 100) / rises)[missing >= 0], initial=least)
         while not _is_definite(whole, direction, gram + length * direction.gram, scalars + length * direction.scalars):
-            if (length := length * _GROWTH) > _LONGEST:
+            if (length := max(length * _GROWTH, 1e-2)) > _LONGEST:
                 return None
         gram, scalars = gram + 2 * length * direction.gram, scalars + 2 * length * direction.scalars
     try:

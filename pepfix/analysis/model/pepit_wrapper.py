@@ -11,11 +11,13 @@ import PEPit
 
 from pepfix.analysis.engine.bracket import is_closed
 from pepfix.analysis.engine.dense_system import iterates
+from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.layout import ASSUMED, MATRIX, MEASURED
 from pepfix.analysis.model.solving import Solved
 from pepfix.analysis.model.worst_run import of_frame, of_member
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult, rounded_text
+from pepfix.arguments import optional_limit
 from pepfix.errors import InputError
 from pepfix.models.algebra import Scalar, square
 from pepfix.models.pepit.duals import Multipliers, assign_duals
@@ -25,6 +27,8 @@ from pepfix.models.pepit.reading import Reading
 _OPTIONS = ("tol", "time_limit", "memory_limit", "threads", "callback")
 # A bracket this narrow is as good as what PEPit's own solvers return without a warning.
 _QUIET = 1e-4
+# PEPit multiplies a square out before it evaluates it. With longer vectors, fewer than five digits would be left.
+_LONGEST = 1e5
 
 
 class Wrapper(PEPit.Wrapper):
@@ -67,6 +71,9 @@ def solve(
         raise InputError("dimension_reduction_heuristic is 'trace', or 'logdet' followed by a number of rounds")
     prepare(problem)
     reading = Reading(problem)
+    budget = Budget(
+        optional_limit(options.get("time_limit")), 1e9 * optional_limit(options.get("memory_limit"), "the memory limit")
+    )
     result = rate(reading.model, **options)
     solved = result._solved
     assert solved is not None
@@ -80,11 +87,11 @@ def solve(
 
     problem.residual = problem.wrapper.residual = assign_duals(reading, solved.statement, _multipliers(solved))
     problem.wrapper.dual_values = [problem.residual, *(item.eval_dual() for item in [*constraints, *matrices])]
-    value = _assign_run(reading, solved)
+    value = _assign_run(reading, solved, budget)
     least = value - tol_dimension_reduction
     for _ in range(int(heuristic[1] or bool(heuristic[0]))):
         gram = problem.get_nb_eigenvalues_and_corrected_matrix(problem.G_value)[2] if heuristic[1] else None
-        value = _thin_out(problem, least, gram, eig_regularization, options)
+        value = _thin_out(problem, least, gram, eig_regularization, options, budget)
     return result.upper if return_primal_or_dual == "dual" else value
 
 
@@ -126,9 +133,12 @@ def _multipliers(solved: Solved) -> Multipliers:
     return found
 
 
-def _assign_run(reading: Reading, solved: Solved) -> float:
+def _assign_run(reading: Reading, solved: Solved, budget: Budget) -> float:
     """Give the leaves their values on the worst run, or on a solver's last point if no run passed its check."""
-    program, run = solved.runs.program, solved.runs.run
+    runs = solved.runs
+    if _is_settled(solved) and any(record.class_.single_valued for record in solved.statement.records):
+        runs = solved.short_runs(budget, _QUIET, _LONGEST)
+    program, run = runs.program, runs.run
     frame, scalars = np.zeros((program.order, 1)), np.zeros(program.scalar_count)
     if not _is_settled(solved):
         points = iterates(program, program.pairs[program.first_pairs() | (solved.stopped is None)])
@@ -155,7 +165,9 @@ def _assign_run(reading: Reading, solved: Solved) -> float:
     return value
 
 
-def _thin_out(problem: Any, least: float, gram: np.ndarray | None, shift: float, options: dict[str, Any]) -> float:
+def _thin_out(
+    problem: Any, least: float, gram: np.ndarray | None, shift: float, options: dict[str, Any], budget: Budget
+) -> float:
     """Among the runs with a measure of at least `least`, take that of least trace, weighted by (gram + shift)⁻¹."""
     reading, leaves = Reading(problem), PEPit.Point.list_of_leaf_points
     rows = np.eye(len(leaves))
@@ -166,4 +178,4 @@ def _thin_out(problem: Any, least: float, gram: np.ndarray | None, shift: float,
     reading.model._measures = [-sum(map(square, vectors), Scalar(reading.tape))]
     solved = rate(reading.model, **options)._solved
     assert solved is not None
-    return _assign_run(reading, solved)
+    return _assign_run(reading, solved, budget)

@@ -198,7 +198,7 @@ class ModelProgram(Program):
         return self.inner_product_columns(self.free, np.append(self.free, self.kept))
 
     @functools.cached_property
-    def _free_entries(self) -> tuple[np.ndarray, np.ndarray]:
+    def free_entries(self) -> tuple[np.ndarray, np.ndarray]:
         """The two basis vectors of each inner product that counts as a scalar."""
         vectors = np.append(self.free, self.kept)
         columns = np.unique(self._free_products.indices) if len(self.free) else self.free
@@ -207,11 +207,11 @@ class ModelProgram(Program):
     def unpacked(self, scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The program's scalars as entries of a Gram matrix of all basis vectors, and as the layout's scalars."""
         gram, count = np.zeros((self.layout.order,) * 2), self.layout.scalar_count
-        gram[self._free_entries] = scalars[count : self.scalar_count]
+        gram[self.free_entries] = scalars[count : self.scalar_count]
         return gram + gram.T, scalars[:count]
 
     def packed(self, gram: np.ndarray, scalars: np.ndarray) -> np.ndarray:
-        i, j = self._free_entries
+        i, j = self.free_entries
         return np.append(scalars, gram[i, j] / (1 + (i == j)))
 
     def along(self, scalars: np.ndarray, freed: np.ndarray, gram: np.ndarray, dropped: np.ndarray) -> "ModelProgram":

@@ -14,7 +14,7 @@ from pepfix.analysis.engine.runs import Run, measured
 from pepfix.analysis.engine.search import Budget, Tighten, affordable, search
 from pepfix.analysis.model.faces import evident_face, resting_face, without_unseen_vectors
 from pepfix.analysis.model.layout import SIDE
-from pepfix.analysis.model.lifting import lifted, roomier, unreduced
+from pepfix.analysis.model.lifting import lifted
 from pepfix.analysis.model.members import MemberRun, best_member
 from pepfix.analysis.model.probes import Probe, dual_face, primal_face, probe
 from pepfix.analysis.model.program import ModelProgram
@@ -26,10 +26,8 @@ _MAX_FACES = 8
 _LARGE = 1e3
 _NOISE = 1e-13
 _FEW_PAIRS = 700
-_FEW_ROWS = 150
 _SLOW_CENTRING = 0.6
 _CONVERGED = 1e-7
-_LOSSES = 0.6, 30, 0.2
 _LONG = 1e4
 _AS_GOOD = 1e-6
 
@@ -76,23 +74,23 @@ class Solved:
         """A lower bound on the rate."""
         return self.member.lower if self.member else self.attained if self.statement.is_exact else self.whole.floor
 
-    def short_runs(self) -> Bracket[ModelProgram]:
-        """`runs`, or else as good a run with shorter vectors. One that was lifted from a face has very long ones."""
-        if not _is_long(self.runs):
+    def short_runs(self, budget: Budget, loss: float = _AS_GOOD, longest: float = _LONG) -> Bracket[ModelProgram]:
+        """`runs`, unless its vectors are very long and a run with shorter ones comes within `loss` of it."""
+
+        def is_short(runs: Bracket) -> bool:
+            return runs.run is None or np.abs(runs.run.frame).max(initial=0.0) <= longest
+
+        def is_good(runs: Bracket) -> bool:
+            return runs.run is not None and is_closed(runs.attained, self.attained, self.whole.unit, loss)
+
+        if is_short(self.runs):
             return self.runs
+        if (other := lifted(self.proof, loss, [(0.6, True)])) and is_good(other) and is_short(other):
+            return other
         other = Bracket(self.whole)
         other.ceiling = self.upper
-        search(other, _AS_GOOD, Budget(math.inf, math.inf))
-        return other if is_closed(other.attained, self.attained, self.whole.unit, _AS_GOOD) and other.run else self.runs
-
-
-def _is_long(runs: Bracket) -> bool:
-    return runs.run is not None and np.abs(runs.run.frame).max(initial=0.0) > _LONG
-
-
-def _is_tame(runs: Bracket) -> bool:
-    """Whether a user can work with the run. The images of a single-valued member get squared, and must not be huge."""
-    return not (_is_long(runs) and any(record.class_.single_valued for record in runs.program.layout.statement.records))
+        search(other, loss, budget)
+        return other if is_good(other) else self.runs
 
 
 class _Solver:
@@ -100,7 +98,7 @@ class _Solver:
         self.tighten, self.tolerance, self.budget = tighten, tolerance, budget
         self.stopped: str | None = None
         self.searched: list[Bracket] = []
-        self._lifts: dict[Bracket, Bracket[ModelProgram]] = {}
+        self._lifts: dict[Bracket, Bracket[ModelProgram] | None] = {}
         self.skipped_pairs = False
         self.few_pairs: float = _FEW_PAIRS
         """With more pairs than this, a probe of the dual looks only at the first ones."""
@@ -139,14 +137,11 @@ class _Solver:
             bracket = start if face is start.program else Bracket(face)
             # A face's value is at least that of the whole program.
             bracket.attained = max(bracket.attained, start.attained)
-            # With inner products as free scalars, one face mostly leads to another. A small probe is cheap.
-            is_likely = face.scalar_count > face.layout.scalar_count and len(face.pairs) < _FEW_PAIRS
-            if not is_likely:
-                self.search(bracket, patient=False)
+            self.search(bracket, patient=False)
             best = bracket if bracket.upper < best.upper else best
             if bracket.closed(self.tolerance) or (not face.has_measure and best.upper < 0):
                 return best, False
-            unsearched += [bracket] * is_likely
+            unsearched += [bracket] * (bracket not in self.searched)
             found = self.probed(face, "dual")
             if not isinstance(found, Probe) or not (smaller := dual_face(face, found)):
                 self.search(bracket)
@@ -185,11 +180,8 @@ class _Solver:
             proof = min(proof, other, key=lambda bracket: bracket.upper)
         grows = grows and proof.upper == math.inf
         runs.ceiling = proof.upper
-        # A solve gives the sharper and shorter run, so it comes first where it costs little.
-        if not grows and len(whole.active_rows) < _FEW_ROWS:
-            self.search(runs)
         far = self._lifted(proof) if not runs.closed(self.tolerance) else None
-        if not grows and not (far and far.closed(self.tolerance) and _is_tame(far)):
+        if not grows and not (far and far.closed(self.tolerance)):
             self.search(runs)
         if far and far.attained > runs.attained and not runs.closed(self.tolerance):
             runs = far
@@ -219,18 +211,9 @@ class _Solver:
 
     def _lifted(self, proof: Bracket[ModelProgram]) -> Bracket[ModelProgram] | None:
         """The face's worst run, carried over to the whole program."""
-        if proof.run is None or not proof.program.directions:
-            return None
-        if proof in self._lifts:
-            return self._lifts[proof]
-        found = self._lifts[proof] = Bracket(unreduced(proof.program))
-        found.ceiling = proof.upper
-        for loss in _LOSSES:
-            if proposal := lifted(proof.program, found.program, roomier(proof, loss * self.tolerance)):
-                found.offer_frame(*proposal)
-            if found.closed(self.tolerance):
-                break
-        return found
+        if proof not in self._lifts:
+            self._lifts[proof] = lifted(proof, self.tolerance)
+        return self._lifts[proof]
 
     def _gets_large(self, program: ModelProgram) -> bool:
         """Whether a checked run has a measure far above its usual size. Rounding can fake a direction, but not that."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.forms import row_norms
+from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model import interpolants
 from pepfix.analysis.model.interpolants import Affine, Envelope, Hull, Interpolant, Monotone
 from pepfix.analysis.model.linear_runs import Values
@@ -112,7 +113,7 @@ def model_worst_case(solved: Solved) -> ModelWorstCase:
     elif not statement.is_exact or solved.runs.run is None:
         found = _Coordinates(statement, np.zeros((len(statement.nodes), 1)), np.zeros(statement.scalars))
     else:
-        found = _of_run(solved.short_runs())
+        found = _of_run(solved.short_runs(Budget(math.inf, math.inf)))
     if found.nodes.shape[1] % 2 and member is None and found.nodes.any() and any(map(_turns, statement.records)):
         found = _Coordinates(statement, np.pad(found.nodes, ((0, 0), (0, 1))), found.scalars)
     return _through(found, None if member is None else member.slopes)

@@ -148,6 +148,9 @@ def factors(matrix: np.ndarray, span: Span, offered: np.ndarray) -> Factors | No
     core[np.abs(core) <= _NOISE * sizes] = 0
     if np.any(np.abs(basis.T @ core @ basis - matrix) > _FAITHFUL * _noise(matrix)):
         return factors(matrix, span, offered[:0]) if len(offered) else None
+    # With the fullest rows first, ⟨v, v⟩ − ⟨v, u⟩ is one product, and does not cancel when v is long.
+    order = np.argsort(-np.count_nonzero(core, axis=1), kind="stable")
+    chosen, basis, core, sizes = chosen[order], basis[order], core[order][:, order], sizes[order][:, order]
     found, allowed = Factors(chosen.tolist(), [], {}), _NOISE * sizes
     for i, row in enumerate(np.triu(core) + np.triu(core, 1)):
         vector, size = row @ basis, np.abs(row) @ np.abs(basis)

@@ -60,12 +60,15 @@ def simple_span(columns: fmpq_mat, sizes: np.ndarray, error: Any) -> fmpq_mat | 
     return echelon
 
 
-def _last_iterates(program: ModelProgram, pairs: np.ndarray, value: float) -> tuple[Iterate, Iterate] | None:
+def _last_iterates(
+    program: ModelProgram, pairs: np.ndarray, value: float, *, needs_dual: bool = True
+) -> tuple[Iterate, Iterate] | None:
     """An iterate of the solver with a much larger gap than its last useful one, and that last one."""
     size = abs(value) if abs(value) > 1e-6 * program.unit else program.unit
     trail: list[Iterate] = []
     for point in iterates(program, pairs, _LAST_GAP):
-        if trail and point.complementarity < 1e-7 * size and not (point.dual_feasible and point.primal_feasible):
+        is_feasible = point.primal_feasible and (point.dual_feasible or not needs_dual)
+        if trail and point.complementarity < 1e-7 * size and not is_feasible:
             break
         trail.append(point)
         if point.complementarity < _LAST_GAP * size:
@@ -151,7 +154,9 @@ def _near_runs(bracket: Bracket, rate: fmpq) -> Iterator[tuple[np.ndarray, np.nd
     if bracket.run is not None and (scale := bracket.run.scale) and scale < math.inf:
         yield bracket.run.frame * math.sqrt(scale), bracket.run.scalars * scale
     program = bracket.program
-    if len(program.pairs) <= _FEW_PAIRS and (found := _last_iterates(program, program.pairs, float(rate))):
+    if len(program.pairs) <= _FEW_PAIRS and (
+        found := _last_iterates(program, program.pairs, float(rate), needs_dual=False)
+    ):
         yield found[1].frame, found[1].scalars
 
 
@@ -163,7 +168,7 @@ def exact_lower(face: Face, bracket: Bracket, multipliers: dict[Label, fmpq], ra
     for frame, scalars, span in ((*run, span) for run in runs for span in _factors(face, multipliers, *run)):
         lengths = np.linalg.norm(near := floats(span), axis=0)
         own = np.linalg.lstsq(near / lengths, frame, rcond=None)[0] / lengths[:, None]
-        factor = scipy.linalg.rq(np.hstack([own, 1e-7 * np.diag(1 / lengths)]), mode="economic")[0] if len(own) else own
+        factor = scipy.linalg.rq(np.hstack([own, 1e-7 * np.diag(1 / lengths)]), mode="economic")[0]
         diagonal = factor.diagonal()
         points, weights = span * decimals(factor / diagonal, 12), [short(entry**2, 10) for entry in diagonal]
         pinned = dict.fromkeys([*equalities(face), *(label for label, value in multipliers.items() if value)])

@@ -84,7 +84,7 @@ class Draft:
                 left, right = near[list(u)] * np.array(list(map(float, weights)))[:, None], near[list(v)]
                 block = left.T @ right
                 rough[k] = (block + block.T)[first, second]
-                rough[k, np.abs(rough[k]) < 1e-14 * np.abs(left).max() * np.abs(right).max()] = 0
+                rough[k, np.abs(rough[k]) < 1e-14 * np.abs(left).max(initial=0) * np.abs(right).max(initial=0)] = 0
         scalar_rows, reach = face.scalar_rows(labels), np.abs(rough).max(axis=1, initial=0.0)
         own = np.abs(floats(scalar_rows))
         with np.errstate(all="ignore"):
