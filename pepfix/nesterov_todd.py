@@ -34,5 +34,5 @@ def centring_target(diagonal: np.ndarray, mu: float, primal: np.ndarray, dual: n
 
 def longest_step(*relative_changes: np.ndarray) -> float:
     """The step at which the first of some positive quantities, changing at these relative rates, reaches zero."""
-    fastest = -min(float(changes.min(initial=0.0)) for changes in relative_changes)
+    fastest = -float(np.concatenate(relative_changes, axis=None).min(initial=0.0))
     return 1 / fastest if fastest > 0 else np.inf

@@ -30,7 +30,8 @@ class Blocks:
     def stacks(self, entries: np.ndarray) -> list[np.ndarray]:
         found, start = [], 0
         for count, order in self.shapes:
-            found.append(entries[start : (start := start + count * order**2)].reshape(count, order, order))
+            own = entries[..., start : (start := start + count * order**2)]
+            found.append(own.reshape(*own.shape[:-1], count, order, order))
         return found
 
     def diagonals(self, diagonal: np.ndarray) -> list[np.ndarray]:
@@ -41,12 +42,16 @@ class Blocks:
         entries[self.on_diagonal] = diagonal
         return entries
 
-    def relative(self, diagonal: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    def weights(self, diagonal: np.ndarray) -> np.ndarray:
+        """The factors that take the entries of X to those of Λ^(-1/2) X Λ^(-1/2)."""
         scale = 1 / np.sqrt(diagonal)
-        return entries * scale[self._rows] * scale[self._columns]
+        return scale[self._rows] * scale[self._columns]
 
-    def relative_spectrum(self, diagonal: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        return flat(map(nesterov_todd.relative_spectrum, self.diagonals(diagonal), self.stacks(direction)))
+    def spectra(self, *matrices: np.ndarray) -> np.ndarray:
+        """A row of eigenvalues for each of these."""
+        stacks = self.stacks(np.array(matrices))
+        parts = [np.linalg.eigvalsh(stack).reshape(len(matrices), -1) for stack in stacks]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def centring_target(self, diagonal: np.ndarray, mu: float, primal: np.ndarray, dual: np.ndarray) -> np.ndarray:
         parts = zip(self.diagonals(diagonal), self.stacks(primal), self.stacks(dual), strict=True)

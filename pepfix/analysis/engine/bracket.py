@@ -73,8 +73,11 @@ class Bracket(Generic[AnyProgram]):
     def offer_frame(self, frame: np.ndarray, scalars: np.ndarray = NOTHING) -> np.ndarray:
         """Raise the lower bound with this run, mended if need be. Returns each pair's relative margin."""
         run, margins = measured(self.program, frame, scalars)
-        if run is None:
-            return margins
+        if run is not None:
+            self.offer_run(run)
+        return margins
+
+    def offer_run(self, run: Run) -> None:
         if run.broken.any():
             candidates = [mixture for anchor in self.anchors if (mixture := run.mended(anchor))]
             # The program's own anchor costs a pass over all pairs, so it is left out where next to nothing was added.
@@ -86,7 +89,6 @@ class Bracket(Generic[AnyProgram]):
         for candidate in candidates:
             if self.attained < (value := candidate.value):
                 self.run, self.attained = candidate, value
-        return margins
 
     def offer_anchor(self, run: Run) -> None:
         """Take a run with room in every row, and mend the last runs with it."""

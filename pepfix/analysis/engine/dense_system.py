@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lstsq
 from scipy.linalg.lapack import dgeqp3
 
 from pepfix.analysis.engine.blocks import Blocks, flat
-from pepfix.analysis.engine.forms import by_row, by_term, hermitian_sum, inner_products
-from pepfix.analysis.engine.interior_point import INFEASIBLE_CENTRING, State, states
+from pepfix.analysis.engine.forms import by_row, by_term, hermitian_sum, inner_products, row_norms
+from pepfix.analysis.engine.interior_point import INFEASIBLE_CENTRING, Start, State, states
 from pepfix.analysis.engine.program import Dual, Posed, Program
 from pepfix.analysis.engine.schur import SchurComplement
 from pepfix.analysis.engine.tall_schur import TallSchur
@@ -18,6 +20,19 @@ _DEPENDENT = 1e-11
 _LARGER_START = 100.0
 _STALLED_AT_ONCE = 0.1
 _TALL = 100
+_SMALL = 10**4
+_CLEAR = 1e-3
+_NEW_SLACK = 0.1
+
+
+class Waypoint(NamedTuple):
+    """A solver's state, from which one with more pairs can go on."""
+
+    frames: list[np.ndarray]
+    start: Start
+    scalar_parts: np.ndarray
+    """What the scalars add to each row."""
+    mu: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,7 @@ class Iterate(Dual):
     dual_feasible: bool
     residuals: float = 0.0
     """The larger share that is left of the two sides' first infeasibility."""
+    waypoint: Waypoint | None = None
 
 
 def independent_columns(matrix: np.ndarray) -> np.ndarray:
@@ -39,8 +55,19 @@ def independent_columns(matrix: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(lengths)
     if not len(used):
         return used
-    factor, order = dgeqp3(matrix[:, used] / lengths[used], lwork=64 * len(used) + 64)[:2]
-    return np.sort(used[order[: np.count_nonzero(np.abs(factor.diagonal()) > _DEPENDENT)] - 1])
+    # A column that has some row to itself depends on no others, and setting it aside may leave the next one alone.
+    matrix, found = matrix[:, used] / lengths[used], np.zeros(len(used), bool)
+    if matrix.size > _SMALL:
+        rows, columns = np.nonzero(matrix)
+        large = np.abs(matrix[rows, columns]) > _CLEAR
+        while (alone := (np.bincount(rows)[rows] == 1) & large).any():
+            found[columns[alone]] = True
+            rows, columns, large = (part[~found[columns]] for part in (rows, columns, large))
+        matrix = matrix[np.ix_(np.unique(rows), ~found)]
+    if matrix.size:
+        factor, order = dgeqp3(matrix, lwork=64 * len(used) + 64)[:2]
+        found[np.flatnonzero(~found)[order[: np.count_nonzero(np.abs(factor.diagonal()) > _DEPENDENT)] - 1]] = True
+    return used[found]
 
 
 class DenseSystem:
@@ -57,6 +84,7 @@ class DenseSystem:
         if posed.matrices.size:
             self.row_scales[self._tied] = posed.matrices.balanced(self.row_scales[self._tied])
         self.unit = start * (float(objective.sizes[0]) or unit or 1.0)
+        self._is_usual = start == 1
         self._owners, self._constant = forms.owners, float(objective.constants[0])
         shares = right_norms / by_term(self.row_scales, forms.owners)
         self._rows = np.vstack([left * shares[:, None], right / right_norms[:, None]])
@@ -144,9 +172,29 @@ class DenseSystem:
             state.primal_error < 1,
             state.dual_error < 1,
             max(state.primal_left, state.dual_left),
+            self._waypoint(state),
             others=weights[len(pairs) :],
             scalars=scalars,
         )
+
+    def _waypoint(self, state: State) -> Waypoint | None:
+        start = Start(state.diagonal, state.scalars, state.slacks, state.multipliers)
+        frames = [self._frame[None], *self._frames]
+        return Waypoint(frames, start, self._scalars @ state.scalars, state.mu) if self._is_usual else None
+
+    def resumed(self, waypoint: Waypoint, known: np.ndarray) -> Start:
+        """Move to a waypoint of a solve that had the `known` ones of these pairs. The new rows start well inside."""
+        self.move(waypoint.frames)
+        diagonal, _, slacks, multipliers = waypoint.start
+        old = np.append(np.flatnonzero(known), np.arange(len(known), len(self.offsets)))
+        scalars = lstsq(self._scalars[old], waypoint.scalar_parts, lapack_driver="gelsy", check_finite=False)[0]
+        values = self.apply(self.blocks.matrix(diagonal), scalars) + self.offsets
+        roots = np.sqrt(diagonal[: len(self._frame)])
+        sizes = by_row(row_norms(self._left * roots) * row_norms(self._right * roots), self._owners)
+        room = np.maximum(np.abs(values), _NEW_SLACK * sizes + _TINY)
+        weights = waypoint.mu / room
+        room[old[: len(slacks)]], weights[old] = slacks, multipliers
+        return Start(diagonal, scalars, room[: self.inequalities], weights)
 
 
 def _linear_solution(posed: Posed, pairs: np.ndarray) -> Iterate:
@@ -159,16 +207,22 @@ def _linear_solution(posed: Posed, pairs: np.ndarray) -> Iterate:
 
 
 def iterates(
-    program: Program, pairs: np.ndarray, accuracy: float = 1e-7, centring: float = INFEASIBLE_CENTRING
+    program: Program,
+    pairs: np.ndarray,
+    accuracy: float = 1e-7,
+    centring: float = INFEASIBLE_CENTRING,
+    resume: tuple[Waypoint, np.ndarray] | None = None,
 ) -> Iterator[Iterate]:
-    """The interior-point method's iterates on these pairs. The options are as for `states`."""
-    for start in 1.0, _LARGER_START:
+    """The interior-point method's iterates on these pairs. The options are as for `states` and `resumed`."""
+    for start in [1.0] if resume else [1.0, _LARGER_START]:
         system, point = _system(program, pairs, start), None
         if isinstance(system, Iterate):
             yield system
             return
         excess = system.excess if program.matrices.size else None
-        for state in states(system, accuracy, excess=excess, centring=centring):
+        for state in states(
+            system, accuracy, excess=excess, centring=centring, start=resume and system.resumed(*resume)
+        ):
             with np.errstate(all="ignore"):
                 point = system.iterate(state, pairs, program.start_frame)
             if not np.isfinite(point.bound + point.complementarity):

@@ -13,7 +13,7 @@ _NO_OWNERS = np.empty(0, int)
 
 def inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Re⟨uₖ, vₖ⟩ for each row k."""
-    return np.einsum("ij,ij->i", left, right.conj()).real
+    return np.vecdot(right, left).real
 
 
 def row_norms(rows: np.ndarray) -> np.ndarray:
@@ -31,7 +31,9 @@ def by_row(terms: np.ndarray, owners: np.ndarray) -> np.ndarray:
     if not len(owners):
         return terms
     rows = terms[: -len(owners)].copy()
-    np.add.at(rows, owners, terms[-len(owners) :])
+    # NumPy has a fast loop for flat arrays only.
+    places = owners if rows.ndim == 1 else (owners[:, None] * rows[0].size + np.arange(rows[0].size)).ravel()
+    np.add.at(rows.ravel(), places, terms[-len(owners) :].ravel())
     return rows
 
 

@@ -65,18 +65,29 @@ class _Direction(NamedTuple):
     multipliers: np.ndarray
 
 
+class Start(NamedTuple):
+    """A point inside the cones, in the system's present frames."""
+
+    diagonal: np.ndarray
+    scalars: np.ndarray
+    slacks: np.ndarray
+    multipliers: np.ndarray
+
+
 class State:
     """The current point. With `probing`, only that side's equations count, and the other's are taken as met."""
 
-    def __init__(self, system: System, probing: Side | None = None, excess: Excess | None = None) -> None:
+    def __init__(
+        self, system: System, probing: Side | None = None, excess: Excess | None = None, start: Start | None = None
+    ) -> None:
         self.system, self.blocks, self.probing = system, system.blocks, probing
         self._excess = excess
         self._signed = slice(system.inequalities)
         self._equalities = np.zeros(len(system.offsets) - system.inequalities)
-        self.diagonal = np.ones(system.blocks.order)
-        self.scalars = np.zeros(len(system.costs))
-        self.slacks = np.full(system.inequalities, _START_SLACK)
-        self.multipliers = self._padded(1 / self.slacks)
+        if start is None:
+            slacks = np.full(system.inequalities, _START_SLACK)
+            start = Start(np.ones(system.blocks.order), np.zeros(len(system.costs)), slacks, self._padded(1 / slacks))
+        self.diagonal, self.scalars, self.slacks, self.multipliers = start
         self.was_feasible = False
         self.primal_left = self.dual_left = 1.0
         """The shares of the first residuals that the steps so far have left."""
@@ -100,11 +111,13 @@ class State:
         self.mu = self.gap / (len(self.diagonal) + len(self.slacks))
         self.size = max(abs(self.value), system.least_value)
         # Each side is feasible while its residual is below its distance from the boundary, that is, below 1 here.
-        self.primal_error = float(np.max(self.primal_residual[self._signed] / self.slacks, initial=0.0))
+        self.primal_error = float((self.primal_residual[self._signed] / self.slacks).max(initial=0.0))
         if self._excess:
             self.primal_error = max(self.primal_error, self._excess(self.primal_residual, self.diagonal))
+        self._weights = blocks.weights(self.diagonal)
+        relative = self._weights * self.dual_residual
         self.dual_error = max(
-            float(np.linalg.norm(blocks.relative(self.diagonal, self.dual_residual))),
+            float(np.vdot(relative, relative).real) ** 0.5,
             float(np.abs(self.imbalance).max(initial=0.0)) / self.gap,
         )
         self.was_feasible |= max(self.primal_error, self.dual_error) < _SAFELY_FEASIBLE
@@ -130,7 +143,7 @@ class State:
         for _ in range(_MAX_REFINEMENTS):
             reached = system.apply(direction.gram, direction.scalars)
             residual = self.primal_residual + self._padded(direction.slacks) - reached
-            error = float(np.max(np.abs(residual) / allowed, initial=0.0))
+            error = float((np.abs(residual) / allowed).max(initial=0.0))
             if error < least:
                 best, least = direction, error
             if error < _REFINED:
@@ -163,8 +176,8 @@ class State:
         return direction, self._longest_steps(direction)
 
     def _longest_steps(self, direction: _Direction) -> tuple[float, float]:
-        matrices = direction.gram, direction.dual_matrix
-        return self._step_lengths(direction, *(self.blocks.relative_spectrum(self.diagonal, m) for m in matrices))
+        spectra = self.blocks.spectra(self._weights * direction.gram, self._weights * direction.dual_matrix)
+        return self._step_lengths(direction, *spectra)
 
     def _moved(self, direction: _Direction, primal: float, dual: float) -> _Direction:
         return _Direction(
@@ -188,7 +201,7 @@ class State:
         self.system.factorise(self._padded(self.slacks / self.signed), precise=self.gap > accuracy * self.size)
         affine = self._direction(-self.matrix, -self.slacks * self.signed)
         # The two affine directions add up to −Λ, so one spectrum serves both.
-        spectrum = self.blocks.relative_spectrum(self.diagonal, affine.gram)
+        spectrum = self.blocks.spectra(self._weights * affine.gram)
         primal, dual = (min(length, 1.0) for length in self._step_lengths(affine, spectrum, -1 - spectrum))
         trial = self._moved(affine, primal, dual)
         reached = np.vdot(trial.gram, trial.dual_matrix).real + trial.slacks @ trial.multipliers[self._signed]
@@ -222,13 +235,14 @@ def states(
     probing: Side | None = None,
     excess: Excess | None = None,
     centring: float = INFEASIBLE_CENTRING,
+    start: Start | None = None,
 ) -> Iterator[State]:
     """The one state after each iteration, until rounding errors stop the method. The caller decides when to leave.
 
     Down to a relative gap of `accuracy`, the method spends extra time if need be to keep the primal feasible.
     Until both sides are feasible, each step aims to keep at least the share `centring` of the gap.
     """
-    state, short_steps = State(system, probing, excess), 0
+    state, short_steps = State(system, probing, excess, start), 0
     for _ in range(_MAX_ITERATIONS):
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):

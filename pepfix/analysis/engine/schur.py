@@ -1,5 +1,6 @@
 """The Schur complement of constraints that are sums of rank-two terms, which are never formed as matrices."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtpqrt, dtrtrs
 from pepfix.analysis.engine.forms import by_row
 from pepfix.analysis.engine.triangles import NO_MATRICES, Triangles
 
-_BLOCK = 96
 _REGULARISATIONS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 _QR_ROWS = 1024
 _SCALAR_SHARE = 1e-2
@@ -20,14 +20,15 @@ def _affordable(constraints: int, order: int) -> bool:
     return order**2 < 12 * constraints or (order * constraints) ** 2 < 5e10
 
 
-def _kernel(u: np.ndarray, v: np.ndarray, left: np.ndarray, right: np.ndarray, out: np.ndarray | None) -> np.ndarray:
-    """trace(Aₖ Aₗ) for the terms (u, v) against those whose adjoints are the columns of `left` and `right`."""
-    u = u / 2
-    block = u @ left
-    block *= (v @ right).conj()
-    crossed = u @ right
-    crossed *= (v @ left).conj()
-    return np.add(block.real, crossed.real, out=out)
+def _kernel(terms: np.ndarray, adjoints: np.ndarray, scratch: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    """trace(Aₖ Aₗ) for the terms (u/2, v) against those whose (u, v) have the columns of `adjoints` as adjoints."""
+    shape = 2, 2, terms.shape[1], adjoints.shape[2]
+    (own, crossed), others = np.matmul(terms[:, None], adjoints, out=scratch[: math.prod(shape)].reshape(shape))
+    if others.dtype.kind == "c":
+        np.conjugate(others, out=others)
+    own *= others[1]
+    crossed *= others[0]
+    return np.add(own.real, crossed.real, out=out)
 
 
 class SchurComplement:
@@ -41,29 +42,43 @@ class SchurComplement:
     """
 
     def __init__(self, owners: np.ndarray, scalars: np.ndarray, matrices: Triangles = NO_MATRICES) -> None:
-        self._buffer = np.empty((len(scalars), len(scalars)))
+        self._buffer = np.zeros((len(scalars), len(scalars)))
         self._owners, self._matrices = owners, matrices
         self._scalars = self._weighted = scalars
         self._squares = self._scalars**2
+        # Few rows at a time waste less on the other triangle, and many make the products of a large program faster.
+        self._block = 48 if len(scalars) < 800 else 96
+        self._further = [
+            (start, own, 1.0 * (part == own[:, None]))
+            for start in range(0, len(owners), self._block)
+            for part in [owners[start : start + self._block]]
+            for own in [np.unique(part)]
+        ]
+        """For each block of further terms, its start, their rows, and the matrix that sums them by row."""
         self._regularisations = list(_REGULARISATIONS)
         self._lower = True
+        self._congruences: list[np.ndarray] = []
+        self._scratch: np.ndarray | None = None
+        """Kept, since fresh memory of this size costs as much as the products do."""
         self.frames: list[np.ndarray] = []
         """Those of the matrix inequalities, whose entries are the last rows."""
 
     def _tied_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Stacks of matrices K, each of which adds KKᵀ to a diagonal block, with the rows of those blocks."""
         start = len(self._buffer) - self._matrices.size
-        for stack in self._matrices.congruences(self.frames):
+        for stack in self._congruences:
             yield stack, np.arange(start, start := start + stack[..., 0].size).reshape(stack.shape[:2])
 
     def factorise(self, left: np.ndarray, right: np.ndarray, diagonal: np.ndarray, *, precise: bool) -> None:
         """If M is singular to working precision, `precise` asks for the slower QR instead of a regularisation."""
+        self._congruences = self._matrices.congruences(self.frames)
         if self._scalars.size:
-            terms = np.einsum("ij,ij->i", left, left) * np.einsum("ij,ij->i", right, right)
+            terms = np.vecdot(left, left) * np.vecdot(right, right)
             sizes = by_row(terms, self._owners) + diagonal
             for stack, rows in self._tied_blocks():
                 sizes[rows] += np.sum(stack**2, axis=2)
-            sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
+            if not sizes.all():
+                sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1.0)
             self._weights = _SCALAR_SHARE / (1 / sizes @ self._squares)
             self._weighted = self._scalars * np.sqrt(self._weights)
         self._factorise(left, right, diagonal, precise)
@@ -71,7 +86,7 @@ class SchurComplement:
             self._half = dtrtrs(self._buffer.T, self._scalars, lower=self._lower, trans=not self._lower)[0]
             normal = dsyrk(1.0, self._half, trans=True)
             self._scalar_factor, failed = dpotrf(normal)
-            if failed or np.min(self._scalar_factor.diagonal() ** 2 / normal.diagonal()) < _WELL_CONDITIONED:
+            if failed or (self._scalar_factor.diagonal() ** 2 / normal.diagonal()).min() < _WELL_CONDITIONED:
                 self._scalar_factor = np.linalg.qr(self._half, mode="r")
 
     def _factorise(self, left: np.ndarray, right: np.ndarray, diagonal: np.ndarray, precise: bool) -> None:
@@ -129,21 +144,20 @@ class SchurComplement:
         dtpqrt(0, min(48, len(columns)), self._buffer.T, columns.T, overwrite_a=True, overwrite_b=True)
 
     def _build(self, left: np.ndarray, right: np.ndarray) -> None:
-        count, buffer = len(self._buffer), self._buffer
-        left_adjoint, right_adjoint = left.conj().T, right.conj().T
-        for start in range(0, count, _BLOCK):
-            rows, later = slice(start, min(start + _BLOCK, count)), slice(start, count)
-            _kernel(left[rows], right[rows], left_adjoint[:, later], right_adjoint[:, later], buffer[rows, later])
-        for start in range(0, len(self._owners), _BLOCK):
-            rows = slice(count + start, count + start + _BLOCK)
-            block = _kernel(left[rows], right[rows], left_adjoint, right_adjoint, None)
-            owners, position = np.unique(self._owners[start : start + _BLOCK], return_inverse=True)
-            block = (position == np.arange(len(owners))[:, None]) @ block
+        count, buffer, size = len(self._buffer), self._buffer, self._block
+        if self._scratch is None:
+            self._scratch = np.empty(4 * size * len(left), left.dtype)
+        terms, adjoints = np.array([left / 2, right]), np.array([left.T, right.T]).conj()
+        for start in range(0, count, size):
+            rows, later = slice(start, min(start + size, count)), slice(start, count)
+            _kernel(terms[:, rows], adjoints[:, :, later], self._scratch, buffer[rows, later])
+        for start, owners, sums in self._further:
+            block = _kernel(terms[:, count + start : count + start + size], adjoints, self._scratch, None)
+            block = sums @ block
             # Each block is added as rows and as columns, so the products of two further terms count half each time.
             block[:, count:] /= 2
             block = by_row(block.T, self._owners)
-            for owner, column in zip(owners.tolist(), block.T, strict=True):
-                buffer[owner, owner:] += column[owner:]
-                buffer[: owner + 1, owner] += column[: owner + 1]
+            buffer[owners] += block.T
+            buffer[:, owners] += block
         if self._scalars.size:
             dsyrk(1.0, self._weighted.T, 1.0, buffer.T, trans=True, lower=True, overwrite_c=True)

@@ -13,14 +13,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
-from pepfix.analysis.engine.dense_system import Iterate, iterates
+from pepfix.analysis.engine.dense_system import Iterate, Waypoint, iterates
 from pepfix.analysis.engine.interior_point import INFEASIBLE_CENTRING
 from pepfix.analysis.engine.program import Program
 from pepfix.machine import fits_in_memory
 
 _NEARLY_FEASIBLE = 1e-2
 _FAR = 0.05
-_OVERDUE = 1e-3
+_OVERDUE = 1e-5
 _IMPATIENT_ITERATIONS = 30
 _ABSOLUTE_AIM = 1e-4
 _GRACE_SECONDS = 0.5
@@ -108,6 +108,8 @@ class _Search:
         self.tolerance, self.budget = tolerance, budget
         self.flops_per_second = _SLOWEST_FLOPS_PER_SECOND
         self.was_rough = False
+        self.waypoint: tuple[Waypoint, np.ndarray] | None = None
+        """An early point of the last round, and that round's pairs."""
 
     def run(self) -> None:
         program, spent, patience = self.program, 0.0, 0.7
@@ -124,10 +126,15 @@ class _Search:
                 chosen[:] = True
             if obstacle := self._obstacle(int(chosen.sum())):
                 raise Stop(obstacle)
-            margins = self._round(chosen)
+            is_resumed, margins = self.waypoint is not None, self._round(chosen)
+            is_hopeless = self.bracket.dual is None and not (self.budget.is_patient or self.was_rough)
+            if is_resumed and not (is_hopeless or self.bracket.closed(self.tolerance) or np.any(margins[~chosen] < 0)):
+                # From far outside, the solver stays nearer to the central path, and may get further.
+                self.waypoint = None
+                margins = self._round(chosen)
             if self.bracket.closed(self.tolerance / 2) or chosen.all() or self.bracket.attained == np.inf:
                 return
-            if self.bracket.dual is None and not (self.budget.is_patient or self.was_rough):
+            if is_hopeless:
                 return
             broken = np.flatnonzero((margins < 0) & ~chosen)
             if len(broken):
@@ -162,8 +169,17 @@ class _Search:
         kept: list[Iterate] = []
         recent: deque[Iterate] = deque(maxlen=3)
         previous, measured_gap = time.monotonic(), np.inf
+        resume = (
+            (self.waypoint[0], self.waypoint[1][chosen]) if self.waypoint and chosen[self.waypoint[1]].all() else None
+        )
+        points, self.waypoint = iterates(self.program, pairs, self.tolerance / 10, self.budget.centring, resume), None
         try:
-            for count, point in enumerate(iterates(self.program, pairs, self.tolerance / 10, self.budget.centring), 1):
+            for count, point in enumerate(points, 1):
+                is_near = point.complementarity < abs(point.primal) and point.residuals < (
+                    1 if resume else _NEARLY_FEASIBLE
+                )
+                if self.waypoint is None and point.waypoint and is_near:
+                    self.waypoint = point.waypoint, chosen.copy()
                 if point.primal_feasible or not (recent and recent[-1].primal_feasible):
                     recent.append(point)
                 if point.dual_feasible:

@@ -12,12 +12,13 @@ import scipy.linalg
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
 from pepfix.analysis.engine.forms import row_norms
-from pepfix.analysis.engine.runs import Run
+from pepfix.analysis.engine.runs import Run, measured
 from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE
 from pepfix.analysis.model.program import DROPPED, Direction, ModelProgram
 
 _GROWTH = 4
 _LONGEST = 1e24
+_LONG = 1e3
 _ROOM = 1e-7
 _DEPENDENT = 1e-11
 _MAX_WORK = 2e9
@@ -40,11 +41,21 @@ def lifted(
     found = Bracket(replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=()))
     found.ceiling = proof.upper
     for share, short in attempts:
-        if proposal := _proposal(face, found.program, _roomier(proof, share * tolerance), short=short):
-            found.offer_frame(*proposal)
+        proposal = _proposal(face, found.program, _roomier(proof, share * tolerance), short=short)
+        if proposal and (run := _measured_in_parts(found.program, *proposal)):
+            found.offer_run(run)
         if found.closed(tolerance):
             break
     return found
+
+
+def _measured_in_parts(program: ModelProgram, frame: np.ndarray, scalars: np.ndarray) -> Run | None:
+    """Long columns count as a run of their own, so that their rounding errors meet only what lies along them."""
+    long = row_norms(frame.T) > _LONG
+    if not long.any() or program.matrices.size or len(program.equality_rows):
+        return measured(program, frame, scalars)[0]
+    rest, own = measured(program, frame[:, ~long], scalars)[0], measured(program, frame[:, long], 0 * scalars)[0]
+    return rest and own and rest.plus(own, 1.0)
 
 
 def _roomier(bracket: Bracket, loss: float) -> Run | None:
@@ -164,8 +175,10 @@ def _completed(
             if (length := max(length * _GROWTH, 1e-2)) > _LONGEST:
                 return None
         gram, scalars = gram + 2 * length * direction.gram, scalars + 2 * length * direction.scalars
+    # With the longest vectors first, their length is in the first few columns.
+    order = np.argsort(-gram[block].diagonal())
     try:
-        return np.linalg.cholesky(gram[block]), scalars
+        return np.linalg.cholesky(gram[block][order][:, order])[np.argsort(order)], scalars
     except np.linalg.LinAlgError:
         return None
 
