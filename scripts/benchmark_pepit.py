@@ -5,6 +5,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import io
 import json
@@ -48,7 +49,10 @@ def agrees(upper, value):
 
 
 def seconds(case, **options):
-    problem, start = built(case), time.perf_counter()
+    problem = built(case)
+    # Otherwise each solver would pay for what the other left behind.
+    gc.collect()
+    start = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         problem.solve(verbose=0, **options)
     return time.perf_counter() - start

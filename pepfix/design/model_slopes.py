@@ -125,7 +125,7 @@ class Lagrangian:
         all_scalars[:, : scalars.shape[1]] = scalars
         if len(program.free):
             second = np.append(program.free, program.kept)
-            used = np.unique(program.inner_product_columns(program.free, second).indices)
+            used = np.unique(program.inner_product_entries(program.free, second).columns)
             i, j = ((place + order) % len(second) for place in np.divmod(used, len(second)))
             products = by_row(left[:, i] * right[:, j] + right[:, i] * left[:, j], owners)
             all_scalars[:, program.layout.scalar_count : program.scalar_count] = products

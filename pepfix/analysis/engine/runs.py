@@ -1,9 +1,10 @@
 """The check of a lower bound: a run of the method, with what rounding leaves certain about it."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg.lapack import dgels
 
 from pepfix.analysis.engine.forms import NOTHING, ROUNDING, Forms
 from pepfix.analysis.engine.program import Program
@@ -28,12 +29,12 @@ class Run:
     weight: float | None
     """If an equality or a matrix has a constant, the factor with which the run meets it. If not, it may be scaled."""
 
-    @property
+    @functools.cached_property
     def broken(self) -> np.ndarray:
         """The rows that no scaling of the run can mend."""
         return ((self.margins < 0) & (self.constants == 0)) | np.isnan(self.margins)
 
-    @property
+    @functools.cached_property
     def scale(self) -> float | None:
         """The best factor on the Gram matrix and the scalars with which all rows hold, if there is one."""
         if self.broken.any():
@@ -137,8 +138,10 @@ def _on_equalities(
         rows = np.hstack([forms.scalars, forms.matrices()[:, first, second] * weights])
         if len(rows) > rows.shape[1]:
             raise np.linalg.LinAlgError("the run has too few dimensions")
-        basis, factor = qr(rows.T, mode="economic", check_finite=False)
-        entries = basis @ solve_triangular(factor, wanted, trans="T", check_finite=False)
+        padded = np.append(wanted, np.zeros(rows.shape[1] - len(rows)))
+        entries, failed = dgels(rows.T, padded, trans="T", lwork=64 * rows.shape[1], overwrite_a=True)[1:]
+        if failed:
+            raise np.linalg.LinAlgError("the equalities are dependent on this run")
         matrix = np.zeros((order, order))
         matrix[first, second] = matrix[second, first] = entries[len(scalars) :] / weights
         return entries[: len(scalars)], matrix

@@ -20,8 +20,8 @@ from pepfix.machine import fits_in_memory
 
 _NEARLY_FEASIBLE = 1e-2
 _FAR = 0.05
-_OVERDUE = 1e-5
-_IMPATIENT_ITERATIONS = 30
+_OVERDUE = 1e-4
+_USUAL_ITERATIONS = 30
 _ABSOLUTE_AIM = 1e-4
 _GRACE_SECONDS = 0.5
 _OVERHEAD_FLOPS = 2e7
@@ -47,8 +47,8 @@ class Budget:
     memory: float
     callback: Callable[[Progress], bool | None] | None = None
     start: float = field(default_factory=time.monotonic)
-    is_patient: bool = True
-    """If not, the search ends after a round without valid multipliers: the dual may have no interior."""
+    is_hopeless: Callable[[], bool] = lambda: False
+    """Asked when valid multipliers are overdue. It ends the search by saying that the dual has no interior."""
     centring: float = INFEASIBLE_CENTRING
     """More of it costs iterations, and finds the way into a thinner interior."""
 
@@ -127,14 +127,17 @@ class _Search:
             if obstacle := self._obstacle(int(chosen.sum())):
                 raise Stop(obstacle)
             is_resumed, margins = self.waypoint is not None, self._round(chosen)
-            is_hopeless = self.bracket.dual is None and not (self.budget.is_patient or self.was_rough)
-            if is_resumed and not (is_hopeless or self.bracket.closed(self.tolerance) or np.any(margins[~chosen] < 0)):
+            if (
+                self.bracket.dual is None
+                and not (self.was_rough or self.bracket.closed(self.tolerance))
+                and self.budget.is_hopeless()
+            ):
+                return
+            if is_resumed and not (self.bracket.closed(self.tolerance) or np.any(margins[~chosen] < 0)):
                 # From far outside, the solver stays nearer to the central path, and may get further.
                 self.waypoint = None
                 margins = self._round(chosen)
             if self.bracket.closed(self.tolerance / 2) or chosen.all() or self.bracket.attained == np.inf:
-                return
-            if is_hopeless:
                 return
             broken = np.flatnonzero((margins < 0) & ~chosen)
             if len(broken):
@@ -198,7 +201,7 @@ class _Search:
                 rough = self.was_rough = (
                     rough and measured_gap == np.inf and bracket.attained > max(self.program.floor, 0)
                 )
-                if not (self.budget.is_patient or kept) and (gap < _OVERDUE or count > _IMPATIENT_ITERATIONS):
+                if not kept and (gap < _OVERDUE or count > _USUAL_ITERATIONS) and self.budget.is_hopeless():
                     break
                 if to_confirm and (rough or (settled and shortfall > self.tolerance)):
                     break

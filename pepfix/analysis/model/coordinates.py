@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,25 @@ def rounded(rows: Sequence[Row], order: int) -> np.ndarray:
 
 def powers_of_two(sizes: np.ndarray) -> np.ndarray:
     return np.exp2(np.round(np.log2(sizes)))
+
+
+class Selection(NamedTuple):
+    """Rows whose terms are factor · ⟨vₐ − v_b, v_c − v_d⟩, with a, b, c and d as the rows of `ends`."""
+
+    ends: np.ndarray
+    factors: np.ndarray | None
+    owners: np.ndarray
+    scalars: np.ndarray
+    constants: np.ndarray
+
+    def forms(self, vectors: np.ndarray, errors: np.ndarray) -> Forms:
+        """The rows, given each vector's coordinates with a bound on their error."""
+        sides, doubts = vectors.take(self.ends[::2], axis=0), errors[self.ends[::2]] + errors[self.ends[1::2]]
+        sides -= vectors.take(self.ends[1::2], axis=0)
+        if self.factors is not None:
+            sides[0] *= self.factors[:, None]
+            doubts[0] *= np.abs(self.factors)
+        return Forms(Products(*sides, *doubts), self.owners, self.scalars, self.constants)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +75,8 @@ class Coordinates:
         terms[(terms[:, 0] == terms[:, 1]) | (terms[:, 2] == terms[:, 3])] = 0
         return terms
 
-    def forms(self, rows: np.ndarray, vectors: np.ndarray, errors: np.ndarray, scalars: np.ndarray) -> Forms:
-        """These rows of the layout, given each vector's coordinates with a bound on their error."""
+    def selection(self, rows: np.ndarray, scalars: np.ndarray) -> Selection:
+        """These rows of the layout, with these coefficients of the scalars."""
         weights = self.layout.weights
         owners, at = ragged(weights.indptr, rows)
         further = np.flatnonzero(owners[1:] == owners[:-1]) + 1
@@ -64,15 +84,10 @@ class Coordinates:
         places = owners.copy()
         places[further] = len(rows) + np.arange(len(further))
         terms[places], factors[places] = weights.indices[at], weights.data[at]
-        a, b, c, d = self.terms[terms].T
-        left = vectors[a] - vectors[b]
-        if np.any(factors != 1):
-            left *= factors[:, None]
-        products = Products(
-            left, vectors[c] - vectors[d], (errors[a] + errors[b]) * np.abs(factors), errors[c] + errors[d]
-        )
-        return Forms(products, owners[further], scalars, self.layout.constants[rows])
+        ends = self.terms[terms].T.astype(np.intp, order="C")
+        factors_if_any = factors if (factors != 1).any() else None
+        return Selection(ends, factors_if_any, owners[further], scalars, self.layout.constants[rows])
 
     def plain_forms(self, rows: np.ndarray, vectors: np.ndarray) -> Forms:
         """Their inner products alone."""
-        return self.forms(rows, vectors, ROUNDING * row_norms(vectors), np.empty((len(rows), 0)))
+        return self.selection(rows, np.empty((len(rows), 0))).forms(vectors, ROUNDING * row_norms(vectors))

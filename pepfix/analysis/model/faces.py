@@ -47,8 +47,8 @@ def without_unseen_vectors(program: ModelProgram) -> tuple[ModelProgram, np.ndar
     idle = ~(against | towards)
     if idle.any():
         order = np.append(np.flatnonzero(idle), np.flatnonzero(~idle))
-        entries = program.inner_product_columns(program.kept[idle], program.kept[order]).tocoo()
-        rows, ends = np.tile(entries.row, 2), order[np.concatenate(np.divmod(entries.col, program.order))]
+        entries = program.inner_product_entries(program.kept[idle], program.kept[order])
+        rows, ends = np.tile(entries.rows, 2), order[np.concatenate(np.divmod(entries.columns, program.order))]
         seen = np.isin(np.arange(program.order), ends)
         for index in np.flatnonzero(idle & seen).tolist():
             idle[index] = _vanish_with(program, np.unique(rows[ends == index]), index)

@@ -101,7 +101,7 @@ def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalar
     if not len(rows) or len(rows) * width * min(len(rows), width) > _MAX_WORK:
         return None
 
-    frame = np.linalg.qr(frame.T, mode="r").T
+    frame = _triangle(frame.T).T
     forms, now = opened.points(frame).forms(rows), opened.packed(*face.unpacked(scalars))
     base = np.where(np.arange(len(now)) < count, now, 0.0)
     values, kinds = forms.values(now) + forms.constants, opened.kinds[rows]
@@ -130,6 +130,10 @@ def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalar
     return gram, scalars
 
 
+def _triangle(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _least_distance(matrix: np.ndarray, right_side: np.ndarray, pinned: np.ndarray) -> np.ndarray | None:
     """The shortest x with matrix · x ≥ right_side, and = on the pinned rows (Lawson and Hanson, chapter 23)."""
     rows = np.column_stack([matrix, right_side])
@@ -146,7 +150,7 @@ def _least_distance(matrix: np.ndarray, right_side: np.ndarray, pinned: np.ndarr
     if not len(free):
         return found
     system = np.column_stack([free.T, np.eye(1, free.shape[1], matrix.shape[1]).T])
-    system = np.linalg.qr(system, mode="r") if len(system) > system.shape[1] else system
+    system = _triangle(system) if len(system) > system.shape[1] else system
     try:
         weights = scipy.optimize.nnls(system[:, :-1], system[:, -1])[0]
     except RuntimeError:

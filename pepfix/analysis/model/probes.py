@@ -114,7 +114,8 @@ def dual_face(program: ModelProgram, found: Probe) -> tuple[ModelProgram, bool] 
         frame, freed = change @ frame, ~np.isin(program.kept, places)
     # A pair that the probe did not see stays, unless it has a say in how far the freed vectors may grow.
     unprobed = np.setdiff1d(program.pairs, found.rows)
-    squares = program.inner_product_columns(program.kept[freed], program.kept[freed])
+    rows, columns, data = program.inner_product_entries(program.kept[freed], program.kept[freed])
+    squares = csr_array((data, (rows, columns)), (len(program.kinds), freed.sum() ** 2))
     unprobed = unprobed[np.diff(squares.indptr)[unprobed] > 0]
     dropped = np.concatenate([found.rows[growing], unprobed, diagonals])
     scalars, gram, certain = _direction(program, dropped, squares, scalars, frame[freed])

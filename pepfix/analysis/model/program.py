@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from pepfix.analysis.engine.dense_system import independent_columns
-from pepfix.analysis.engine.forms import ROUNDING, Forms, Products, by_row, row_norms
+from pepfix.analysis.engine.forms import NOTHING, ROUNDING, Forms, Products, by_row, row_norms
 from pepfix.analysis.engine.program import Program
 from pepfix.analysis.engine.triangles import NO_MATRICES, Triangles
-from pepfix.analysis.model.coordinates import Coordinates
+from pepfix.analysis.model.coordinates import Coordinates, Selection
 from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE, OFF_DIAGONAL, PAIR, SIDE, Layout, ragged
 from pepfix.analysis.model.sizes import Sizes, sizes_of
 from pepfix.models.statement import Statement
@@ -35,6 +35,14 @@ def summed_without_noise(owners: np.ndarray, *terms: np.ndarray) -> np.ndarray:
     if len(owners) or len(terms) > 1:
         total[np.abs(total) <= _NOISE * by_row(sum(map(np.abs, terms[1:]), np.abs(terms[0])), owners)] = 0
     return total
+
+
+class Entries(NamedTuple):
+    """The nonzero entries of a matrix."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    data: np.ndarray
 
 
 class Direction(NamedTuple):
@@ -186,22 +194,29 @@ class ModelProgram(Program):
     @functools.cached_property
     def scalar_matrix(self) -> scipy.sparse.csr_array:
         """The coefficients of the layout's scalars over their sizes, and then of the free vectors' inner products."""
-        scalars = self.layout.scalars.copy()
-        scalars.data *= self.sizes.scalars[scalars.indices]
-        if not len(self.free):
-            return scalars
-        products = self._free_products
-        return scipy.sparse.hstack([scalars, products[:, np.unique(products.indices)]], format="csr")
+        own, (rows, columns, data) = self.layout.scalars, self._free_products
+        entries = own.data * self.sizes.scalars[own.indices]
+        if not len(rows):
+            return scipy.sparse.csr_array((entries, own.indices, own.indptr), own.shape)
+        used, columns = np.unique(columns, return_inverse=True)
+        rows = np.append(np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)), rows)
+        columns, order = np.append(own.indices, own.shape[1] + columns), np.argsort(rows, kind="stable")
+        parts = (
+            np.append(entries, data)[order],
+            columns[order],
+            np.searchsorted(rows[order], np.arange(len(own.indptr))),
+        )
+        return scipy.sparse.csr_array(parts, (own.shape[0], own.shape[1] + len(used)))
 
     @functools.cached_property
-    def _free_products(self) -> scipy.sparse.csr_array:
-        return self.inner_product_columns(self.free, np.append(self.free, self.kept))
+    def _free_products(self) -> Entries:
+        return self.inner_product_entries(self.free, np.append(self.free, self.kept))
 
     @functools.cached_property
     def free_entries(self) -> tuple[np.ndarray, np.ndarray]:
         """The two basis vectors of each inner product that counts as a scalar."""
         vectors = np.append(self.free, self.kept)
-        columns = np.unique(self._free_products.indices) if len(self.free) else self.free
+        columns = np.unique(self._free_products.columns)
         return vectors[columns // max(len(vectors), 1)], vectors[columns % max(len(vectors), 1)]
 
     def unpacked(self, scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -226,15 +241,18 @@ class ModelProgram(Program):
     def scalar_count(self) -> int:  # type: ignore[override]
         return self.scalar_matrix.shape[1]
 
-    def inner_product_columns(self, first: np.ndarray, second: np.ndarray) -> scipy.sparse.csr_array:
+    def inner_product_entries(self, first: np.ndarray, second: np.ndarray) -> Entries:
         """Each active row's coefficient of ⟨first[i], second[j]⟩, for j ≥ i, in column i · len(second) + j.
 
         `second` starts with `first`. A square's coefficient is doubled.
         """
         count, found = len(first), [np.empty((3, 0))]
+        if not count:
+            return Entries(first, first, NOTHING)
         vectors = self.scaled_vectors[:, second]
         a, b, c, d = self.coordinates.terms.T
-        mixed = np.unique(vectors[:, :count], axis=0, return_inverse=True)[1]
+        seen: dict[bytes, int] = {}
+        mixed = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in vectors[:, :count] + 0.0])
         touched = abs(self.layout.weights) @ ((mixed[a] != mixed[b]) | (mixed[c] != mixed[d])) > 0
         for rows in chunks(self.active_rows[touched[self.active_rows]], len(second)):
             forms = self.coordinates.plain_forms(rows, vectors)
@@ -245,8 +263,25 @@ class ModelProgram(Program):
                 k, j = np.nonzero(entries)
                 found.append(np.array([rows[k], i * len(second) + i + j, entries[k, j]]))
         rows, columns, data = np.concatenate(found, axis=1)
-        shape = len(self.kinds), count * len(second)
-        return scipy.sparse.csr_array((data, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+        return Entries(rows.astype(int), columns.astype(int), data)
+
+    def selection(self, rows: np.ndarray) -> Selection:
+        """A small program is asked for the same rows in many frames, and looking them up is most of the work."""
+        matrix, is_small = self.scalar_matrix, len(self.kinds) * (self.scalar_count + 8) < _CHUNK_ENTRIES
+        if is_small and (key := rows.astype(np.intp).tobytes()) in self._selections:
+            return self._selections[key]
+        owners, at = ragged(matrix.indptr, rows)
+        scalars = np.zeros((len(rows), matrix.shape[1]))
+        scalars[owners, matrix.indices[at]] = matrix.data[at]
+        found = self.coordinates.selection(rows, scalars)
+        if is_small:
+            scalars.flags.writeable = found.constants.flags.writeable = False
+            self._selections[key] = found
+        return found
+
+    @functools.cached_property
+    def _selections(self) -> dict[bytes, Selection]:
+        return {}
 
     @functools.cached_property
     def basis(self) -> "ModelView":
@@ -283,11 +318,7 @@ class ModelView:
     errors: np.ndarray
 
     def forms(self, rows: np.ndarray) -> Forms:
-        matrix = self.program.scalar_matrix
-        owners, at = ragged(matrix.indptr, rows)
-        scalars = np.zeros((len(rows), matrix.shape[1]))
-        scalars[owners, matrix.indices[at]] = matrix.data[at]
-        return self.program.coordinates.forms(rows, self.vectors, self.errors, scalars)
+        return self.program.selection(rows).forms(self.vectors, self.errors)
 
     pair_forms = forms
 

@@ -54,7 +54,7 @@ def _by_projection(
     """The shortest Aᵀλ over λ ≥ 1. It lowers no row, and it is 0 only if no direction raises one."""
     while True:
         alone = np.bincount(rows)[rows] == 1
-        moving = ~_signs(rows[alone], columns[alone], data[alone], pinned, count).all(axis=0)[columns]
+        moving = ~np.logical_and(*_signs(rows[alone], columns[alone], data[alone], pinned, count))[columns]
         if moving.all():
             break
         rows, columns, data = rows[moving], columns[moving], data[moving]

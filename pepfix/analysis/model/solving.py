@@ -3,6 +3,7 @@
 import copy
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,22 +94,27 @@ class Solved:
         return other if is_good(other) else self.runs
 
 
+def _lowest(*brackets: Bracket[ModelProgram]) -> Bracket[ModelProgram]:
+    return min(brackets, key=lambda bracket: bracket.upper)
+
+
 class _Solver:
     def __init__(self, tighten: Tighten, tolerance: float, budget: Budget) -> None:
         self.tighten, self.tolerance, self.budget = tighten, tolerance, budget
         self.stopped: str | None = None
         self.searched: list[Bracket] = []
         self._lifts: dict[Bracket, Bracket[ModelProgram] | None] = {}
+        self._faces: dict[ModelProgram, tuple[ModelProgram, bool] | None] = {}
         self.skipped_pairs = False
         self.few_pairs: float = _FEW_PAIRS
         """With more pairs than this, a probe of the dual looks only at the first ones."""
 
-    def search(self, bracket: Bracket[ModelProgram], *, patient: bool = True) -> None:
+    def search(self, bracket: Bracket[ModelProgram], is_hopeless: Callable[[], bool] = lambda: False) -> None:
         if not (self.stopped or bracket.closed(self.tolerance) or bracket in self.searched):
-            reason = self.tighten(bracket, self.tolerance, replace(self.budget, is_patient=patient))
-            if patient or bracket.dual is not None:
+            reason = self.tighten(bracket, self.tolerance, replace(self.budget, is_hopeless=is_hopeless))
+            self.stopped = self.stopped if reason == "precision" else reason
+            if bracket.dual is not None or not is_hopeless():
                 self.searched.append(bracket)
-            self.stopped = None if reason == "precision" else reason
 
     def search_thin_interior(self, bracket: Bracket[ModelProgram]) -> None:
         """Once more, slowly, where a probe shows no further face, and the search never got inside."""
@@ -127,34 +133,35 @@ class _Solver:
                 return probe(program, side, pairs, self.go_on)
         return None
 
+    def next_face(self, face: ModelProgram) -> tuple[ModelProgram, bool] | None:
+        """What `dual_face` makes of a probe. Each face is probed once."""
+        if face not in self._faces:
+            found = self.probed(face, "dual")
+            self._faces[face] = dual_face(face, found) if isinstance(found, Probe) else None
+        return self._faces[face]
+
     def proof(self, start: Bracket[ModelProgram], against: np.ndarray | None = None) -> tuple[Bracket, bool]:
         """The best bracket on the program's dual faces, and whether checked directions raise every measure."""
-        best, face, certain = start, resting_face(start.program, against), True
-        unsearched: list[Bracket] = []
+        face, certain, brackets = resting_face(start.program, against), True, []
         for _ in range(_MAX_FACES):
             if face.has_measure and not len(face.measure_rows):
                 break
-            bracket = start if face is start.program else Bracket(face)
+            brackets.append(bracket := start if face is start.program else Bracket(face))
             # A face's value is at least that of the whole program.
             bracket.attained = max(bracket.attained, start.attained)
-            self.search(bracket, patient=False)
-            best = bracket if bracket.upper < best.upper else best
-            if bracket.closed(self.tolerance) or (not face.has_measure and best.upper < 0):
-                return best, False
-            unsearched += [bracket] * (bracket not in self.searched)
-            found = self.probed(face, "dual")
-            if not isinstance(found, Probe) or not (smaller := dual_face(face, found)):
-                self.search(bracket)
-                if found is not None and (bracket.dual is None or face.matrices.size):
+            self.search(bracket, lambda face=face: self.next_face(face) is not None)  # type: ignore[misc]
+            if bracket.closed(self.tolerance) or (not face.has_measure and bracket.upper < 0):
+                return _lowest(start, *brackets), False
+            if not (smaller := self.next_face(face)):
+                if bracket.dual is None or face.matrices.size:
                     self.search_thin_interior(bracket)
-                return bracket if bracket.upper < best.upper else best, False
+                return _lowest(start, *brackets), False
             face, certain = evident_face(smaller[0]), certain and smaller[1]
-        if certain and face.has_measure and not len(face.measure_rows):
-            return best, True
-        # A probe may have taken a thin interior for none.
-        for bracket in unsearched[:1]:
-            self.search(bracket)
-        return min([best, *unsearched], key=lambda bracket: bracket.upper), False
+        grows = certain and face.has_measure and not len(face.measure_rows)
+        if brackets and not grows:
+            # A probe may have taken a thin interior for none.
+            self.search(brackets[0])
+        return _lowest(start, *brackets), grows
 
     def primal_interior(self, program: ModelProgram) -> tuple[ModelProgram, Run | None]:
         """The program's smallest primal face, and a run inside it with a definite Gram matrix, if one was found."""
@@ -175,9 +182,9 @@ class _Solver:
             offer_simple_runs(runs)
         proof, grows = self.proof(runs, against)
         if self.skipped_pairs and not grows and not self._is_sharp(proof, runs):
-            self.few_pairs = math.inf
+            self.few_pairs, self._faces = math.inf, {}
             other, grows = self.proof(runs, against)
-            proof = min(proof, other, key=lambda bracket: bracket.upper)
+            proof = _lowest(proof, other)
         grows = grows and proof.upper == math.inf
         runs.ceiling = proof.upper
         far = self._lifted(proof) if not runs.closed(self.tolerance) else None

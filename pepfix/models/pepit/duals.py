@@ -1,5 +1,6 @@
 """A proof's multipliers as the dual values of PEPit's constraints, which it writes as expression ≤ 0 or = 0."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import PEPit
 
 from pepfix.models.linear import base_of
 from pepfix.models.pepit.classes import UNKNOWN
-from pepfix.models.pepit.preparing import terms_of
+from pepfix.models.pepit.preparing import Deferred, terms_of
 from pepfix.models.pepit.reading import Reading
 from pepfix.models.pepit.structure import Member
 from pepfix.models.statement import Statement
@@ -43,7 +44,7 @@ def assign_duals(reading: Reading, statement: Statement, weights: Multipliers) -
     tables = (function.tables_of_constraints for function in known)
     if solved := [item for table in tables if "value" in table for item in table["value"].to_numpy().ravel()]:
         # These equations were solved for function values, and get the weights that make the values cancel.
-        columns = np.array([_scalars(terms_of(item.expression)) for item in solved]).T
+        columns = np.array([_scalars([(1.0, item.expression)]) for item in solved]).T
         found = np.linalg.lstsq(columns, -_scalars(_weighted_sum(problem, duals)))[0]
         duals.update(zip(solved, found.tolist(), strict=True))
     for constraint in [*problem._list_of_prepared_constraints, *reading.assumed]:
@@ -97,35 +98,48 @@ def _of_linear_class(
                 yield item, float(signed[j if family == "diagonal_linearity" else i, j])
 
 
-def _weighted_sum(problem: Any, duals: dict[Any, Any]) -> dict:
-    """Σ dual · constraint − Σ dual • matrix − objective."""
+def _weighted_sum(problem: Any, duals: dict[Any, Any]) -> list[tuple[float, Any]]:
+    """Σ dual · constraint − Σ dual • matrix − objective, as weights and expressions."""
     parts = [(-1.0, problem.objective)]
     for item, dual in duals.items():
         if isinstance(item, PEPit.Constraint):
             parts.append((dual, item.expression))
         else:
             parts += zip((-dual).ravel().tolist(), item.matrix_of_expressions.flat, strict=True)
-    total: dict[Any, float] = defaultdict(float)
-    for dual, expression in parts:
-        for key, weight in terms_of(expression).items() if dual else ():
-            total[key] += dual * weight
-    return total
+    return [part for part in parts if part[0]]
 
 
-def _scalars(terms: dict) -> np.ndarray:
+def _scalars(parts: list[tuple[float, Any]]) -> np.ndarray:
     row = np.zeros(PEPit.Expression.counter)
-    for key, weight in terms.items():
-        if isinstance(key, PEPit.Expression):
-            row[key.counter] = weight
+    for dual, expression in parts:
+        for key, weight in terms_of(expression).items():
+            if isinstance(key, PEPit.Expression):
+                row[key.counter] += dual * weight
     return row
 
 
-def _slack(terms: dict) -> np.ndarray:
-    products = {key: weight for key, weight in terms.items() if type(key) is tuple}
-    places = {point: index for index, point in enumerate({point for key in products for point in key})}
+def _slack(parts: list[tuple[float, Any]]) -> np.ndarray:
+    places: dict[Any, int] = defaultdict(itertools.count().__next__)
+    families: dict[int, list[tuple[float, Deferred]]] = defaultdict(list)
+    plain = []
+    for dual, expression in parts:
+        if isinstance(expression, Deferred) and expression.arguments:
+            families[id(expression.template)].append((dual, expression))
+        else:
+            plain += [(places[u], places[v], dual * weight) for (u, v), weight in _products(terms_of(expression))]
+    entries = [np.array(plain).reshape(-1, 3).T]
+    for family in families.values():
+        duals, products = np.array([dual for dual, _ in family]), list(_products(family[0][1].template))
+        used = {digit for key, _ in products for digit in key}
+        columns = {digit: [places[own.arguments[int(digit)]] for _, own in family] for digit in used}
+        entries += [np.array([columns[u], columns[v], weight * duals]) for (u, v), weight in products]
+    left, right, weights = np.hstack(entries)
     rows, core = np.zeros((len(places), PEPit.Point.counter)), np.zeros((len(places), len(places)))
     for point, index in places.items():
         rows[index, [leaf.counter for leaf in point.decomposition_dict]] = list(point.decomposition_dict.values())
-    for (left, right), weight in products.items():
-        core[places[left], places[right]] = weight
+    np.add.at(core, (left.astype(int), right.astype(int)), weights)
     return rows.T @ (core + core.T) @ rows / 2
+
+
+def _products(terms: dict) -> Iterator[tuple[Any, float]]:
+    return (item for item in terms.items() if type(item[0]) is tuple)

@@ -62,15 +62,29 @@ class Snapshot:
 
 
 class Deferred(Expression):
-    """An expression that is multiplied out only when someone reads it. `compact` has products of any two points."""
+    """An expression that is multiplied out only when someone reads it. Its terms have products of any two points.
 
-    def __init__(self, compact: Callable[[], dict]) -> None:
-        self.name = self.counter = self._value = None
-        self._is_leaf, self._compact = False, compact
+    In a template's terms a digit stands for that one of the `arguments`.
+    """
+
+    name = counter = _value = None
+    _is_leaf = False
+
+    def __init__(self, terms: dict, arguments: tuple = ()) -> None:
+        self.template, self.arguments = terms, arguments
 
     @functools.cached_property
     def compact(self) -> dict:
-        return self._compact()
+        if not self.arguments:
+            return self.template
+        terms: dict[Any, float] = defaultdict(float)
+        for key, weight in self.template.items():
+            if type(key) is tuple:
+                terms[self.arguments[int(key[0])], self.arguments[int(key[1])]] += weight
+            else:
+                for own, share in (self.arguments[int(key)].decomposition_dict if type(key) is str else {1: 1}).items():
+                    terms[own] += weight * share
+        return terms
 
     @functools.cached_property
     def decomposition_dict(self) -> dict:
@@ -126,23 +140,12 @@ def _template(make: Callable[..., Any]) -> dict:
     return make(*places).expression.decomposition_dict
 
 
-def _filled(template: dict, arguments: tuple) -> dict:
-    terms: dict[Any, float] = defaultdict(float)
-    for key, weight in template.items():
-        if type(key) is tuple:
-            terms[arguments[int(key[0])], arguments[int(key[1])]] += weight
-        else:
-            for own, share in (arguments[int(key)].decomposition_dict if type(key) is str else {1: 1}).items():
-                terms[own] += weight * share
-    return terms
-
-
 def _deferring(function: Any, names: set[str]) -> Callable[..., None]:
     def add(*, constraint_name: str, set_class_constraint_i_j: Callable[..., Any], **lists: Any) -> None:
         template = _template(set_class_constraint_i_j) if constraint_name in names else {}
 
         def deferred(*arguments: Any) -> Any:
-            return Constraint(Deferred(functools.partial(_filled, template, arguments)), "inequality")
+            return Constraint(Deferred(template, arguments), "inequality")
 
         make = deferred if constraint_name in names else set_class_constraint_i_j
         getattr(Function, _PAIRS)(function, constraint_name=constraint_name, set_class_constraint_i_j=make, **lists)
@@ -170,7 +173,7 @@ def _readable(expression: Any) -> Any:
         return expression
     terms = expression.decomposition_dict
     expanded = all(point.get_is_leaf() for key in terms if type(key) is tuple for point in key)
-    return expression if expanded else Deferred(terms.copy)
+    return expression if expanded else Deferred(terms)
 
 
 def prepare(problem: Any) -> None:
