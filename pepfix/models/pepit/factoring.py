@@ -155,16 +155,20 @@ def factors(matrix: np.ndarray, span: Span, offered: np.ndarray) -> Factors | No
     for i, row in enumerate(np.triu(core) + np.triu(core, 1)):
         vector, size = row @ basis, np.abs(row) @ np.abs(basis)
         cancels = (np.abs(vector) <= _FAITHFUL / 10 * size) & (size > 0)
-        if cancels.any() and not plain_rows(basis[row != 0]).all():
+        weights = {
+            j: rational(entry, min(float(allowed[i, j]) / abs(entry), _FAITHFUL))
+            for j, entry in enumerate(row.tolist())
+            if entry
+        }
+        rests = (
+            sum(w * rational(column[j], _NOISE) for j, w in weights.items()) for column in basis.T[cancels].tolist()
+        )
+        if not plain_rows(basis[row != 0]).all() and any(rests):
             # As an exact sum of inexact vectors, it would keep what is left of these entries.
             found.weights[i] = {len(basis) + len(found.further): Fraction(1)}
             found.further.append(np.where(cancels, 0, vector))
-        elif row.any():
-            found.weights[i] = {
-                j: rational(entry, min(float(allowed[i, j]) / abs(entry), _FAITHFUL))
-                for j, entry in enumerate(row.tolist())
-                if entry
-            }
+        elif weights:
+            found.weights[i] = weights
     return found
 
 
