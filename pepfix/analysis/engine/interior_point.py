@@ -22,6 +22,7 @@ INFEASIBLE_CENTRING = 0.1
 _SAFELY_FEASIBLE = 1e-2
 _SHORT_STEP = 0.02
 _MAX_SHORT_STEPS = 6
+_DIVERGED = 100
 _PROBE_DAMPING = 0.9
 
 Side = Literal["primal", "dual"]
@@ -243,6 +244,7 @@ def states(
     Until both sides are feasible, each step aims to keep at least the share `centring` of the gap.
     """
     state, short_steps = State(system, probing, excess, start), 0
+    least = np.inf
     for _ in range(_MAX_ITERATIONS):
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -251,5 +253,6 @@ def states(
             return
         yield state
         short_steps = 0 if state.step > _SHORT_STEP or state.was_feasible else short_steps + 1
-        if short_steps > _MAX_SHORT_STEPS:
+        least = min(least, state.gap) if state.gap < _REFINE_BELOW * state.size else least
+        if short_steps > _MAX_SHORT_STEPS or state.gap > _DIVERGED * least:
             return

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from pepfix.analysis.model.members import MemberRun, best_member
 from pepfix.analysis.model.probes import Probe, dual_face, primal_face, probe
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.analysis.model.rebasing import without_vectors
+from pepfix.analysis.model.scalar_maps import scalar_face
 from pepfix.analysis.model.simple_runs import offer_simple_runs
 from pepfix.models.statement import Statement
 
@@ -153,7 +154,7 @@ class _Solver:
             if bracket.closed(self.tolerance) or (not face.has_measure and bracket.upper < 0):
                 return _lowest(start, *brackets), False
             if not (smaller := self.next_face(face)):
-                if bracket.dual is None or face.matrices.size:
+                if bracket.dual is None:
                     self.search_thin_interior(bracket)
                 return _lowest(start, *brackets), False
             face, certain = evident_face(smaller[0]), certain and smaller[1]
@@ -187,11 +188,7 @@ class _Solver:
             proof = _lowest(proof, other)
         grows = grows and proof.upper == math.inf
         runs.ceiling = proof.upper
-        far = self._lifted(proof) if not runs.closed(self.tolerance) else None
-        if not grows and not (far and far.closed(self.tolerance)):
-            self.search(runs)
-        if far and far.attained > runs.attained and not runs.closed(self.tolerance):
-            runs = far
+        runs = self._best_runs(runs, proof, grows=grows)
         solved = Solved(whole, proof, runs, is_unbounded=runs.attained == math.inf)
         is_inside = any(np.all((run.margins > 0) | (run.constants > 0)) for run in runs.anchors)
         is_inside &= not (grows or len(whole.equality_rows) or whole.matrices.size)
@@ -208,6 +205,34 @@ class _Solver:
             member = best_member(solved.statement, solved.upper, self.go_on)
             solved.member = member if member and member.lower > solved.lower else None
         return solved
+
+    def _best_runs(
+        self, runs: Bracket[ModelProgram], proof: Bracket[ModelProgram], *, grows: bool
+    ) -> Bracket[ModelProgram]:
+        """The first of these that closes the bracket, or else the best: they come in the order of their cost."""
+
+        def candidates() -> Iterator[Bracket[ModelProgram] | None]:
+            yield runs
+            yield self._lifted(proof)
+            if face := scalar_face(runs.program, proof):
+                scalar = Bracket(face)
+                scalar.ceiling = proof.upper
+                self.search(scalar)
+                yield scalar
+            if proof.dual is not None and proof.program.matrices.size and not proof.closed(self.tolerance):
+                self.search_thin_interior(proof)
+                self._lifts.clear()
+                yield self._lifted(proof)
+            if not grows:
+                self.search(runs)
+                yield runs
+
+        best = runs
+        for bracket in filter(None, candidates()):
+            best = bracket if bracket.attained > best.attained or bracket.closed(self.tolerance) else best
+            if best.closed(self.tolerance):
+                break
+        return best
 
     def _is_sharp(self, proof: Bracket[ModelProgram], runs: Bracket[ModelProgram]) -> bool:
         """Whether the face's bound is finite, and a run of the whole program comes close to it."""
