@@ -19,7 +19,7 @@ from pepfix.typesetting import display, formula
 
 if TYPE_CHECKING:
     from pepfix.analysis.chain.solving import Chained
-    from pepfix.analysis.model.solving import Solved
+    from pepfix.analysis.model.solved import Solved
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,28 +7,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
-import scipy.linalg
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
 from pepfix.analysis.engine.forms import row_norms
 from pepfix.analysis.engine.runs import Run, measured
 from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE
+from pepfix.analysis.model.least_distance import least_distance
 from pepfix.analysis.model.program import DROPPED, Direction, ModelProgram
 
 _GROWTH = 4
 _LONGEST = 1e24
 _LONG = 1e3
 _ROOM = 1e-7
-_DEPENDENT = 1e-11
-_MAX_WORK = 2e9
+_WORK_PER_SECOND = 2e9
 _ATTEMPTS = (0.05, True), (0.6, True), (0.6, False), (30, False), (0.2, False)
 
 Proposal = tuple[np.ndarray, np.ndarray]
 
 
 def lifted(
-    proof: Bracket[ModelProgram], tolerance: float, attempts: Sequence[tuple[float, bool]] = _ATTEMPTS
+    proof: Bracket[ModelProgram], tolerance: float, seconds: float, attempts: Sequence[tuple[float, bool]] = _ATTEMPTS
 ) -> Bracket[ModelProgram] | None:
     """The bracket of the program before its reductions, in the face's coordinates, with the face's run carried over.
 
@@ -41,7 +39,12 @@ def lifted(
     found = Bracket(replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=()))
     found.ceiling = proof.upper
     for share, short in attempts:
-        proposal = _proposal(face, found.program, _roomier(proof, share * tolerance), short=short)
+        proposal = _proposal(
+            face,
+            found.program,
+            _roomier(proof, share * tolerance),
+            min(seconds, 1) * _WORK_PER_SECOND if short else None,
+        )
         if proposal and (run := _measured_in_parts(found.program, *proposal)):
             found.offer_run(run)
         if found.closed(tolerance):
@@ -70,22 +73,24 @@ def _roomier(bracket: Bracket, loss: float) -> Run | None:
     return run.plus(anchor, allowed / max(run.value - anchor.value, allowed) * anchor.scale / run.scale)
 
 
-def _proposal(face: ModelProgram, whole: ModelProgram, run: Run | None, *, short: bool) -> Proposal | None:
+def _proposal(face: ModelProgram, whole: ModelProgram, run: Run | None, work: float | None) -> Proposal | None:
     """A frame and scalars for `whole`, which is the face unreduced. They are still to be checked.
 
-    If `short`, the freed vectors' inner products are chosen anew. Otherwise they stay as the solver left them.
+    Given an allowance of `work`, the freed vectors' inner products are chosen anew. Otherwise they stay as they are.
     """
     if run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
         return None
     frame, scalars = np.sqrt(scale) * run.frame, scale * run.scalars
-    start = _shortest(face, whole, frame, scalars) if short else face.unpacked(scalars)
+    start = face.unpacked(scalars) if work is None else _shortest(face, whole, frame, scalars, work)
     if start is None:
         return None
     start[0][np.ix_(face.kept, face.kept)] = frame @ frame.T
     return _completed(face, whole, *start, run.value)
 
 
-def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalars: np.ndarray) -> Proposal | None:
+def _shortest(
+    face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalars: np.ndarray, work: float
+) -> Proposal | None:
     """A Gram matrix and scalars that meet every row, with the shortest freed vectors in the span of the kept ones.
 
     A worst case is nearly flat, so inner products with it that do not fit one another take very long vectors.
@@ -98,10 +103,10 @@ def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalar
     movable[:count] = ~np.isin(np.arange(count), face.layout.scalars[rows[in_matrix]].indices)
     rows = rows[(abs(opened.scalar_matrix[rows]) @ movable > 0) & ~(in_matrix & dropped)]
     width = len(face.free) * face.order + movable.sum()
-    if not len(rows) or len(rows) * width * min(len(rows), width) > _MAX_WORK:
+    if not len(rows) or len(rows) * width * min(len(rows), width) > work:
         return None
 
-    frame = _triangle(frame.T).T
+    frame = np.asarray(np.linalg.qr(frame.T, mode="r")).T
     forms, now = opened.points(frame).forms(rows), opened.packed(*face.unpacked(scalars))
     base = np.where(np.arange(len(now)) < count, now, 0.0)
     values, kinds = forms.values(now) + forms.constants, opened.kinds[rows]
@@ -120,7 +125,7 @@ def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalar
     movable[count:], products = ~mixed, forms.scalars[:, count:]
     pulls = [products[:, own] @ coordinates[second[own]] for own in ((first == j) & mixed for j in face.free)]
     missing = wanted - forms.values(base) - forms.constants
-    if (found := _least_distance(np.hstack([forms.scalars[:, movable], *pulls]), missing, pinned)) is None:
+    if (found := least_distance(np.hstack([forms.scalars[:, movable], *pulls]), missing, pinned)) is None:
         return None
     base[movable] += found[: movable.sum()]
     coordinates[face.free] = found[movable.sum() :].reshape(len(face.free), frame.shape[1])
@@ -128,36 +133,6 @@ def _shortest(face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalar
     first, second = first[~mixed], second[~mixed]
     gram[first, second] = gram[second, first] = chosen[first, second]
     return gram, scalars
-
-
-def _triangle(matrix: np.ndarray) -> np.ndarray:
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
-
-
-def _least_distance(matrix: np.ndarray, right_side: np.ndarray, pinned: np.ndarray) -> np.ndarray | None:
-    """The shortest x with matrix · x ≥ right_side, and = on the pinned rows (Lawson and Hanson, chapter 23)."""
-    rows = np.column_stack([matrix, right_side])
-    rows /= np.maximum(row_norms(matrix), np.finfo(float).tiny)[:, None]
-    free = rows[~pinned]
-    if pinned.any():
-        basis, factor, order = scipy.linalg.qr(rows[pinned, :-1].T, mode="economic", pivoting=True, check_finite=False)
-        rank = np.count_nonzero(np.abs(factor.diagonal()) > _DEPENDENT)
-        along = scipy.linalg.solve_triangular(factor[:rank, :rank], rows[pinned, -1][order[:rank]], trans="T")
-        fixed = np.column_stack([basis[:, :rank].T, along])
-        free -= free[:, :-1] @ basis[:, :rank] @ fixed
-        free = free[row_norms(free[:, :-1]) > _DEPENDENT]
-    found = fixed[:, -1] @ fixed[:, :-1] if pinned.any() else np.zeros(matrix.shape[1])
-    if not len(free):
-        return found
-    system = np.column_stack([free.T, np.eye(1, free.shape[1], matrix.shape[1]).T])
-    system = _triangle(system) if len(system) > system.shape[1] else system
-    try:
-        weights = scipy.optimize.nnls(system[:, :-1], system[:, -1])[0]
-    except RuntimeError:
-        return None
-    # Those weights lose the digits of a long solution, but they show which rows bind.
-    binding = free[weights > 0]
-    return found + scipy.linalg.lstsq(binding[:, :-1], binding[:, -1], lapack_driver="gelsy", check_finite=False)[0]
 
 
 def _completed(

@@ -13,7 +13,7 @@ from pepfix.analysis.engine.bracket import is_closed
 from pepfix.analysis.engine.dense_system import iterates
 from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.layout import ASSUMED, MATRIX, MEASURED
-from pepfix.analysis.model.solving import Solved
+from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.model.worst_run import of_frame, of_member
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult, rounded_text

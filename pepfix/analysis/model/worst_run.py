@@ -17,7 +17,7 @@ from pepfix.analysis.model.linear_runs import Values
 from pepfix.analysis.model.members import MemberRun
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.analysis.model.reading import model_scalars, node_matrix, scalar_value, users_item
-from pepfix.analysis.model.solving import Solved
+from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.model.worst_oracles import WorstOracle
 from pepfix.analysis.worst_points import thinnest_frame
 from pepfix.errors import InputError, excerpt

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from pepfix.analysis.model.solving import Solved
+from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.result import RateResult
 from pepfix.analysis.table.as_model import table_model
 from pepfix.models.algebra import Scalar

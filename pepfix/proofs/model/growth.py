@@ -14,7 +14,8 @@ from pepfix.analysis.engine.runs import measured
 from pepfix.analysis.engine.search import Budget, search
 from pepfix.analysis.model.faces import evident_face
 from pepfix.analysis.model.probes import probe
-from pepfix.analysis.model.solving import Solved, solve
+from pepfix.analysis.model.solved import Solved
+from pepfix.analysis.model.solving import solve
 from pepfix.models.algebra import Constraint, Scalar
 from pepfix.models.statement import Statement
 from pepfix.proofs import checker, model_checker
