@@ -201,7 +201,8 @@ class _Search:
                 rough = self.was_rough = (
                     rough and measured_gap == np.inf and bracket.attained > max(self.program.floor, 0)
                 )
-                if not kept and (gap < _OVERDUE or count > _USUAL_ITERATIONS) and self.budget.is_hopeless():
+                is_overdue = not (kept or bracket.dual) and (gap < _OVERDUE or count > _USUAL_ITERATIONS)
+                if is_overdue and self.budget.is_hopeless():
                     break
                 if to_confirm and (rough or (settled and shortfall > self.tolerance)):
                     break

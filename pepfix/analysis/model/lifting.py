@@ -5,12 +5,14 @@ This needs no further solve, and it gets near a supremum that is only approached
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
 from pepfix.analysis.engine.forms import row_norms
 from pepfix.analysis.engine.runs import Run, measured
+from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE
 from pepfix.analysis.model.least_distance import least_distance
 from pepfix.analysis.model.program import DROPPED, Direction, ModelProgram
@@ -20,33 +22,43 @@ _LONGEST = 1e24
 _LONG = 1e3
 _ROOM = 1e-7
 _WORK_PER_SECOND = 2e9
-_ATTEMPTS = (0.05, True), (0.6, True), (0.6, False), (30, False), (0.2, False)
 
 Proposal = tuple[np.ndarray, np.ndarray]
 
 
-def lifted(
-    proof: Bracket[ModelProgram], tolerance: float, seconds: float, attempts: Sequence[tuple[float, bool]] = _ATTEMPTS
-) -> Bracket[ModelProgram] | None:
-    """The bracket of the program before its reductions, in the face's coordinates, with the face's run carried over.
+class Attempt(NamedTuple):
+    share: float
+    """Of the tolerance, to give up for room."""
+    seconds: float = 0
+    """To spend on finding short vectors. With none, their inner products stay as the solver left them."""
 
-    An attempt gives up a share of the tolerance for room, and says whether to look for short vectors.
-    """
+
+THOROUGH = Attempt(0.8, 30)
+_ATTEMPTS = Attempt(0.05, 1), Attempt(0.6, 1), Attempt(0.6), THOROUGH, Attempt(30), Attempt(0.2)
+
+
+def lifted(
+    proof: Bracket[ModelProgram], tolerance: float, budget: Budget, attempts: Sequence[Attempt] = _ATTEMPTS
+) -> Bracket[ModelProgram] | None:
+    """The bracket of the program before its reductions, in the face's coordinates, with the face's run carried over."""
     face = proof.program
     if proof.run is None or not face.directions:
         return None
     first = face.directions[0]
-    found = Bracket(replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=()))
+    found = Bracket(whole := replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=()))
     found.ceiling = proof.upper
-    for share, short in attempts:
-        proposal = _proposal(
-            face,
-            found.program,
-            _roomier(proof, share * tolerance),
-            min(seconds, 1) * _WORK_PER_SECOND if short else None,
-        )
-        if proposal and (run := _measured_in_parts(found.program, *proposal)):
-            found.offer_run(run)
+    for share, seconds in attempts:
+        run = _roomier(proof, share * tolerance)
+        if run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
+            continue
+        frame, scalars = np.sqrt(scale) * run.frame, scale * run.scalars
+        allowed = Budget(min(seconds, budget.seconds_left), budget.memory)
+        if start := _shortest(face, whole, frame, scalars, allowed) if seconds else face.unpacked(scalars):
+            start[0][np.ix_(face.kept, face.kept)] = frame @ frame.T
+            if (proposal := _completed(face, whole, *start, run.value)) and (
+                run := _measured_in_parts(whole, *proposal)
+            ):
+                found.offer_run(run)
         if found.closed(tolerance):
             break
     return found
@@ -73,23 +85,8 @@ def _roomier(bracket: Bracket, loss: float) -> Run | None:
     return run.plus(anchor, allowed / max(run.value - anchor.value, allowed) * anchor.scale / run.scale)
 
 
-def _proposal(face: ModelProgram, whole: ModelProgram, run: Run | None, work: float | None) -> Proposal | None:
-    """A frame and scalars for `whole`, which is the face unreduced. They are still to be checked.
-
-    Given an allowance of `work`, the freed vectors' inner products are chosen anew. Otherwise they stay as they are.
-    """
-    if run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
-        return None
-    frame, scalars = np.sqrt(scale) * run.frame, scale * run.scalars
-    start = face.unpacked(scalars) if work is None else _shortest(face, whole, frame, scalars, work)
-    if start is None:
-        return None
-    start[0][np.ix_(face.kept, face.kept)] = frame @ frame.T
-    return _completed(face, whole, *start, run.value)
-
-
 def _shortest(
-    face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalars: np.ndarray, work: float
+    face: ModelProgram, whole: ModelProgram, frame: np.ndarray, scalars: np.ndarray, budget: Budget
 ) -> Proposal | None:
     """A Gram matrix and scalars that meet every row, with the shortest freed vectors in the span of the kept ones.
 
@@ -103,7 +100,8 @@ def _shortest(
     movable[:count] = ~np.isin(np.arange(count), face.layout.scalars[rows[in_matrix]].indices)
     rows = rows[(abs(opened.scalar_matrix[rows]) @ movable > 0) & ~(in_matrix & dropped)]
     width = len(face.free) * face.order + movable.sum()
-    if not len(rows) or len(rows) * width * min(len(rows), width) > work:
+    seconds = len(rows) * width * min(len(rows), width) / _WORK_PER_SECOND
+    if not (0 < seconds < budget.seconds and budget.fits(64 * len(rows) * width)):
         return None
 
     frame = np.asarray(np.linalg.qr(frame.T, mode="r")).T

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from pepfix.analysis.engine.forms import row_norms
 
-_MAX_WORK = 3e7
+_MAX_WORK = 1e9
 _RISING = 1e-7
 _LEVEL = 1e-13
 

@@ -110,5 +110,5 @@ class Searcher:
     def lifted(self, proof: Bracket[ModelProgram]) -> Bracket[ModelProgram] | None:
         """The face's worst run, carried over to the whole program."""
         if proof not in self._lifts:
-            self._lifts[proof] = lifted(proof, self.tolerance, self.budget.seconds_left)
+            self._lifts[proof] = lifted(proof, self.tolerance, self.budget)
         return self._lifts[proof]

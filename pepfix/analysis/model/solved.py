@@ -8,7 +8,7 @@ import numpy as np
 from pepfix.analysis.engine.bracket import Bracket, is_closed
 from pepfix.analysis.engine.dense_system import Iterate
 from pepfix.analysis.engine.search import Budget, search
-from pepfix.analysis.model.lifting import lifted
+from pepfix.analysis.model.lifting import THOROUGH, lifted
 from pepfix.analysis.model.members import MemberRun
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.models.statement import Statement
@@ -71,11 +71,7 @@ class Solved:
 
         if is_short(self.runs):
             return self.runs
-        if (
-            (other := lifted(self.proof, loss, budget.seconds_left, [(0.6, True)]))
-            and is_good(other)
-            and is_short(other)
-        ):
+        if (other := lifted(self.proof, loss, budget, [THOROUGH])) and is_good(other) and is_short(other):
             return other
         other = Bracket(self.whole)
         other.ceiling = self.upper
