@@ -15,7 +15,7 @@ from pepfix.analysis.engine.forms import inner_products, row_norms
 from pepfix.analysis.model.layout import PAIR, ragged
 from pepfix.analysis.model.program import DROPPED, ModelProgram, chunks, summed_without_noise
 from pepfix.analysis.model.rebasing import rebased, simple_echelon
-from pepfix.analysis.model.scalar_directions import rising_rows
+from pepfix.analysis.model.scalar_directions import Guess, by_projection, rising_rows
 from pepfix.models.classes import Class
 from pepfix.models.tape import Row, combined
 
@@ -84,16 +84,23 @@ def evident_face(program: ModelProgram, against: np.ndarray | None = None) -> Mo
             ]
             still, dropped = np.zeros(program.scalar_count), np.concatenate([np.empty(0, int), *growing])
             program = program.along(still, ~against, np.eye(vectors.shape[1]), dropped)
+        elif smaller := along_scalars(program, by_projection):
+            program = smaller
         else:
-            rows, counts = program.active_rows, np.diff(program.layout.scalars.indptr)
-            # The pairs of a function have each difference of its values with both signs.
-            thorough = len(program.free) > 0 or counts[program.side_rows].any() or counts[program.matrix_rows].any()
-            direction, rising = rising_rows(program.scalar_matrix[rows], program.two_sided[rows], thorough=thorough)
-            if not rising.any():
-                break
-            program = program.along(direction, ~against, np.eye(0), rows[rising])
+            break
         against = None
     return program
+
+
+def along_scalars(program: ModelProgram, guess: Guess) -> ModelProgram | None:
+    """The face of a direction that moves no vector, if there is one."""
+    rows, counts = program.active_rows, np.diff(program.layout.scalars.indptr)
+    # The pairs of a function have each difference of its values with both signs, so they alone allow no combination.
+    may_combine = len(program.free) or counts[program.side_rows].any() or counts[program.matrix_rows].any()
+    direction, rising = rising_rows(
+        program.scalar_matrix[rows], program.two_sided[rows], guess if may_combine else None
+    )
+    return program.along(direction, np.zeros(program.order, bool), np.eye(0), rows[rising]) if rising.any() else None
 
 
 def _held_vectors(program: ModelProgram) -> np.ndarray:

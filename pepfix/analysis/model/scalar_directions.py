@@ -1,4 +1,9 @@
-"""A direction of the free scalars that lowers no row and raises as many as it can."""
+"""A direction of the free scalars that lowers no row and raises as many as it can.
+
+Signs show a scalar that only helps. A combination of scalars is guessed by a solver, and then checked row by row.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -6,28 +11,55 @@ import scipy.linalg
 import scipy.sparse
 
 from pepfix.analysis.engine.forms import row_norms
+from pepfix.analysis.model.program import Entries
 
-_MAX_WORK = 1e9
+_QUICK_WORK = 3e7
+_MAX_ENTRIES = 10**7
 _RISING = 1e-7
-_LEVEL = 1e-13
+_LEVEL = 1e-14
+
+Guess = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
+"""From a matrix with rows of length 1, and which of them are pinned, to a rough direction."""
 
 
-def rising_rows(matrix: scipy.sparse.csr_array, pinned: np.ndarray, *, thorough: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The direction, and the rows that it raises. The `pinned` ones must not change.
+def by_projection(matrix: np.ndarray, pinned: np.ndarray) -> np.ndarray | None:
+    """The shortest Aᵀλ over λ ≥ 1, if that is quick to find. It is 0 only if no direction raises a row."""
+    if matrix.size * matrix.shape[1] > _QUICK_WORK:
+        return None
+    columns, total = np.vstack([matrix, -matrix[pinned]]).T, matrix[~pinned].sum(axis=0)
+    try:
+        return columns @ scipy.optimize.nnls(columns, -total)[0] + total
+    except RuntimeError:
+        return None
 
-    Signs show a scalar that only helps. If `thorough`, combinations of scalars are looked for as well.
-    """
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+def by_simplex(matrix: np.ndarray, pinned: np.ndarray, seconds: float) -> np.ndarray | None:
+    """The d that maximises Σ tₖ with A d ≥ t and 0 ≤ t ≤ 1. It takes milliseconds to start, and scales well."""
+    count, width = matrix.shape
+    rows = scipy.sparse.hstack([scipy.sparse.csr_array(matrix), -scipy.sparse.eye_array(count)])
+    found = scipy.optimize.milp(
+        np.append(np.zeros(width), -np.ones(count)),
+        constraints=(rows, 0, np.where(pinned, 0, np.inf)),
+        bounds=(np.append(np.full(width, -np.inf), np.zeros(count)), np.append(np.full(width, np.inf), ~pinned)),
+        options={"time_limit": max(seconds, 0.0)},
+    )
+    return found.x[:width] if found.success else None
+
+
+def rising_rows(
+    matrix: scipy.sparse.csr_array, pinned: np.ndarray, guess: Guess | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The direction, and whether it raises each row. The `pinned` ones must not change."""
+    whole = Entries(np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices, matrix.data)
     direction, rising = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0], bool)
     while True:
-        left = ~rising[rows]
-        entries = rows[left], matrix.indices[left], matrix.data[left]
-        step = _by_signs(*entries, pinned, len(direction))
-        if thorough and not step.any():
-            step = _by_projection(*entries, pinned, len(direction))
-        if not step.any():
-            return direction, rising
-        values, sizes = (np.bincount(rows, f(matrix.data * step[matrix.indices]), len(rising)) for f in (np.real, abs))
+        entries = _only(whole, ~rising[whole.rows])
+        held_up, held_down = _signs(entries, pinned, len(direction))
+        step = 1.0 * held_up - held_down
+        if guess and not step.any():
+            step = _combination(entries, pinned, len(direction), guess)
+        terms = whole.data * step[whole.columns]
+        values, sizes = (np.bincount(whole.rows, part, len(rising)) for part in (terms, np.abs(terms)))
         raised = ~rising & ~pinned & (values > _RISING * sizes)
         # Each row is compared with its own terms, so a tiny coefficient counts however large the others are.
         if not raised.any() or np.any((np.abs(values) > _LEVEL * sizes) & ~(raised | rising)):
@@ -36,45 +68,44 @@ def rising_rows(matrix: scipy.sparse.csr_array, pinned: np.ndarray, *, thorough:
         rising |= raised
 
 
-def _signs(rows: np.ndarray, columns: np.ndarray, data: np.ndarray, pinned: np.ndarray, count: int) -> np.ndarray:
+def _only(entries: Entries, chosen: np.ndarray) -> Entries:
+    return Entries(*(part[chosen] for part in entries))
+
+
+def _signs(entries: Entries, pinned: np.ndarray, count: int) -> np.ndarray:
     """For each scalar, whether some row would mind if it fell, and whether one would if it rose."""
-    signs = np.zeros((2, count), bool)
+    (rows, columns, data), signs = entries, np.zeros((2, count), bool)
     signs[0, columns[(data > 0) | pinned[rows]]] = signs[1, columns[(data < 0) | pinned[rows]]] = True
     return signs
 
 
-def _by_signs(rows: np.ndarray, columns: np.ndarray, data: np.ndarray, pinned: np.ndarray, count: int) -> np.ndarray:
-    signs = _signs(rows, columns, data, pinned, count)
-    return 1.0 * signs[0] - signs[1]
-
-
-def _by_projection(
-    rows: np.ndarray, columns: np.ndarray, data: np.ndarray, pinned: np.ndarray, count: int
-) -> np.ndarray:
-    """The shortest Aᵀλ over λ ≥ 1. It lowers no row, and it is 0 only if no direction raises one."""
+def _combination(entries: Entries, pinned: np.ndarray, count: int, guess: Guess) -> np.ndarray:
+    # A scalar that rows of its own hold from both sides cannot move, and without it the next may be alone.
     while True:
-        alone = np.bincount(rows)[rows] == 1
-        moving = ~np.logical_and(*_signs(rows[alone], columns[alone], data[alone], pinned, count))[columns]
-        if moving.all():
+        alone = _only(entries, np.bincount(entries.rows)[entries.rows] == 1)
+        if not (held := np.logical_and(*_signs(alone, pinned, count))[entries.columns]).any():
             break
-        rows, columns, data = rows[moving], columns[moving], data[moving]
-    (rows, i), (columns, j) = (np.unique(part, return_inverse=True) for part in (rows, columns))
-    step, pinned = np.zeros(count), pinned[rows]
-    if pinned.all() or len(rows) * len(columns) ** 2 > _MAX_WORK:
+        entries = _only(entries, ~held)
+    (rows, i), (columns, j) = (np.unique(part, return_inverse=True) for part in entries[:2])
+    step = np.zeros(count)
+    if pinned[rows].all() or len(rows) * len(columns) > _MAX_ENTRIES:
         return step
     matrix = np.zeros((len(rows), len(columns)))
-    matrix[i, j] = data
-    scales = row_norms(matrix.T)
-    matrix /= scales
+    matrix[i, j] = entries.data
+    matrix /= (scales := np.abs(matrix).max(axis=0))
+    matrix /= np.abs(matrix).max(axis=1)[:, None]
     matrix /= row_norms(matrix)[:, None]
-    weights = np.vstack([matrix, -matrix[pinned]]).T
-    try:
-        found = weights @ scipy.optimize.nnls(weights, -matrix[~pinned].sum(axis=0))[0] + matrix[~pinned].sum(axis=0)
-    except RuntimeError:
-        return step
-    used = np.abs(found) > _RISING * max(np.abs(found).max(), 1.0)
-    if used.any():
-        matrix, found = matrix[:, used], found[used]
-        level = matrix[matrix @ found <= _RISING * np.abs(matrix) @ np.abs(found)]
-        step[columns[used]] = (found - np.linalg.lstsq(level, level @ found, rcond=_RISING)[0]) / scales[used]
+    if (found := guess(matrix, pinned[rows])) is not None:
+        used = np.abs(found) > _RISING * max(np.abs(found).max(), 1.0)
+        step[columns[used]] = _levelled(matrix[:, used], found[used]) / scales[used]
     return step
+
+
+def _levelled(matrix: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """The direction after the least relative change that leaves the rows which hardly rise exactly level."""
+    terms = matrix * direction
+    sizes = np.abs(terms).sum(axis=1)
+    if not (level := terms.sum(axis=1) < _RISING * sizes).any():
+        return direction
+    terms = terms[level] / sizes[level, None]
+    return direction * (1 - scipy.linalg.lstsq(terms, terms.sum(axis=1), _RISING, lapack_driver="gelsy")[0])

@@ -1,5 +1,6 @@
 """Searches and probes on a model's faces, within one budget, and none of them twice."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,11 +12,12 @@ from pepfix.analysis.engine.dense_system import Iterate
 from pepfix.analysis.engine.interior_point import Side
 from pepfix.analysis.engine.runs import Run, measured
 from pepfix.analysis.engine.search import Budget, Tighten, affordable
-from pepfix.analysis.model.faces import evident_face, resting_face, without_unseen_vectors
+from pepfix.analysis.model.faces import along_scalars, evident_face, resting_face, without_unseen_vectors
 from pepfix.analysis.model.lifting import lifted
 from pepfix.analysis.model.probes import Probe, dual_face, primal_face, probe
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.analysis.model.rebasing import without_vectors
+from pepfix.analysis.model.scalar_directions import by_simplex
 
 _MAX_FACES = 8
 FEW_PAIRS = 700
@@ -66,10 +68,15 @@ class Searcher:
         return None
 
     def _next_face(self, face: ModelProgram) -> tuple[ModelProgram, bool] | None:
-        """What `dual_face` makes of a probe. Each face is probed once."""
+        """A smaller dual face if one is found, and whether its direction has passed a check."""
         if face not in self._faces:
-            found = self._probed(face, "dual")
-            self._faces[face] = dual_face(face, found) if isinstance(found, Probe) else None
+            smaller = self.go_on() and along_scalars(
+                face, functools.partial(by_simplex, seconds=self.budget.seconds_left)
+            )
+            found = None if smaller else self._probed(face, "dual")
+            self._faces[face] = (
+                dual_face(face, found) if isinstance(found, Probe) else (smaller, True) if smaller else None
+            )
         return self._faces[face]
 
     def proof(self, start: Bracket[ModelProgram], against: np.ndarray | None = None) -> tuple[Bracket, bool]:
