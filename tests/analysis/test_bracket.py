@@ -7,6 +7,7 @@ import pytest
 
 import pepfix
 from pepfix.analysis.engine.bracket import Bracket
+from pepfix.analysis.engine.dense_system import independent_columns, iterates
 from pepfix.analysis.engine.schur import SchurComplement
 from pepfix.analysis.engine.upper_check import checked_bound
 from tests.tables import random_table
@@ -52,3 +53,24 @@ def test_schur_complement_against_explicit_matrices(imaginary, by_qr):
     else:
         schur.factorise(left, right, diagonal, precise=False)
     assert schur.solve(dense @ solution) == pytest.approx(solution, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_resumed_solve_ends_where_a_fresh_one_does_and_sooner(seed):
+    program = pepfix.rate(random_table(seed, 9))._bracket.program
+    few = program.first_pairs()
+    early = next(p for p in iterates(program, program.pairs[few]) if p.complementarity < abs(p.primal))
+    ends = [
+        next((k, p.bound) for k, p in enumerate(points) if p.dual_feasible and p.complementarity < 1e-7 * p.bound)
+        for points in (iterates(program, program.pairs, resume=start) for start in ((early.waypoint, few), None))
+    ]
+    assert ends[0][1] == pytest.approx(ends[1][1], rel=2e-7) and ends[0][0] < ends[1][0]
+
+
+def test_independent_columns_of_a_sparse_matrix():
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(200, 90)) * (rng.random((200, 90)) < 0.02) * 10.0 ** rng.integers(-9, 9, 90)
+    matrix[:, :10] = matrix[:, 10:20] - 3 * matrix[:, 20:30] * (np.arange(10) % 2)
+    lengths = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    chosen, rank = independent_columns(matrix), np.linalg.matrix_rank(matrix / lengths, 1e-11)
+    assert len(chosen) == rank == np.linalg.matrix_rank((matrix / lengths)[:, chosen], 1e-11) < 81

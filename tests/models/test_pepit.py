@@ -35,6 +35,8 @@ SAMPLE = [
     "optimistic_gradient",
     "gradient_descent_lyapunov_1",
     "online_frank_wolfe",
+    "past_extragradient",
+    "dykstra",
 ]
 
 
@@ -76,11 +78,28 @@ def test_examples(name):
     assert_solution(problem, bound)
 
 
+def test_a_supremum_that_needs_an_endless_displacement():
+    """The bracket closes on a very long run, and PEPit's points get one that can still be squared."""
+    problem = built(case_of("inconsistent_halpern_iteration"), n=8)
+    bound = problem.solve(wrapper="pepfix", verbose=0)
+    result = problem.wrapper.result
+    assert result.reason == "class" and result.relaxation_lower == pytest.approx(bound, rel=1e-6)
+    assert problem.list_of_performance_metrics[0].eval() == pytest.approx(bound, rel=2e-4)
+    assert max(constraint.eval() for constraint in problem._list_of_constraints_sent_to_wrapper) < 1e-4
+
+
+def test_an_inexact_step_with_irrational_weights_is_certified():
+    problem = built(case_of("accelerated_inexact_forward_backward"), n=3)
+    certificate = pepfix.certify(pepfix.rate(pepfix.from_pepit(problem)))
+    assert [certificate.lower, certificate.upper] == pytest.approx([clarabel(problem)] * 2, rel=2e-5)
+
+
 @pytest.mark.parametrize(
     ("name", "changes", "low", "high"),
     [
         ("inexact_accelerated_gradient", {}, 3 / 28 - 1e-7, 3 / 28 + 1e-7),
         ("gradient_descent_lc", {}, 0.1637898, 0.1637902),
+        ("gradient_descent_lc", {"typeM": "sym"}, 0.1637898, 0.1637902),
     ],
 )
 def test_where_pepit_is_wrong(name, changes, low, high):

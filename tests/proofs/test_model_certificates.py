@@ -11,6 +11,7 @@ import pytest
 import pepfix
 from pepfix import square
 from pepfix.proofs.model import bounds
+from scripts.benchmark_pepit import CASES, built
 from tests import known_rates
 from tests.random_models import as_model
 
@@ -215,3 +216,9 @@ def test_verify_says_what_was_proved(cli):
     assert (lines["f"], lines["g"]) == ("a function: convex, 1-smooth", "a function: convex")
     assert (lines["let 1"], lines["assume"]) == ("x_1 = x_0 - f'_0 - g'_1", "||x_0 - x_*||^2 <= 1")
     assert (lines["claim"], lines["proven"]) == ("f_2 + g_2 - f_* - g_* <= rate", "rate = 1/8")
+
+
+def test_a_slack_without_a_kernel_on_the_face_does_not_stop_the_certificate():
+    case = next(case for case in CASES if case["example"].endswith("/gradient_descent_quadratics"))
+    result = pepfix.rate(pepfix.from_pepit(built(case, n=case["parameters"]["n"] + 1)))
+    assert pepfix.certify(result).lower == pytest.approx(result.upper, rel=2e-6)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.result import RateResult
 from pepfix.analysis.table.as_model import table_model
@@ -26,6 +27,7 @@ Half = dict[str, Any]
 
 _SIMPLE_BITS = 48
 _NEAR_ZERO = 1e-5
+_SHORT_LOSS = 2e-6
 _NOTHING: Half = {"bound": None}
 
 
@@ -61,10 +63,16 @@ def _lower(runs: Face, solved: Solved) -> Half | None:
     if solved.member is not None:
         found.append(shortened(reached(claim, member_run(solved.member))))
     if solved.runs.run is not None and all(class_.is_exact or len(class_.points) <= 2 for class_ in claim.classes):
-        found.append(rounded_lower(runs, solved.runs))
+        found.append(rounded_lower(runs, solved.runs) or _with_short_vectors(claim, solved))
     if not any(half and checker.rational(half["bound"]) > to_flint(max(solved.whole.floor, 0.0)) for half in found):
         found.insert(0, reached(claim, zero_run(claim)))
     return max(filter(None, found), key=lambda half: checker.rational(half["bound"]), default=None)
+
+
+def _with_short_vectors(claim: Claim, solved: Solved) -> Half | None:
+    """Beside a very long vector, the room that a run has is lost in the rounding."""
+    other = solved.short_runs(Budget(math.inf, math.inf), _SHORT_LOSS)
+    return None if other is solved.runs else rounded_lower(Face(claim, other.program), other)
 
 
 def _without_limits(claim: Claim, solved: Solved) -> Half | None:

@@ -11,7 +11,7 @@ import scipy.linalg
 from flint import fmpq, fmpq_mat
 
 from pepfix.analysis.engine.program import Dual
-from pepfix.analysis.model.layout import ASSUMED, MATRIX, MEASURED
+from pepfix.analysis.model.layout import ASSUMED, DIAGONAL, EQUALITY, MATRIX, MEASURED, OFF_DIAGONAL
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.models.tape import Row
 from pepfix.proofs.model.document import Label, listed_assumptions
@@ -180,10 +180,27 @@ class Face:
 
     def multipliers(self, dual: Dual) -> dict[Label, float]:
         found = dict(zip(map(self.label, self.rows(dual)), self.program.weights(dual).tolist(), strict=True))
-        found = {label: weight / self._copies(label) for label, weight in found.items()}
+        found = {label: weight / self._copies(label) for label, weight in found.items()} | self._padding(dual)
         return found | {
             self.label(row): 1.0 for row in self.program.measure_rows if len(self.program.measure_rows) == 1
         }
+
+    def _padding(self, dual: Dual) -> dict[Label, float]:
+        """A 0 on a matrix's diagonal makes equations of its row. Their multipliers need a large one on that 0."""
+        program, kinds = self.program, self.program.layout.kinds
+        weights = program.weights(dual)
+        pinned = (kinds[rows := self.rows(dual)] == OFF_DIAGONAL) & (program.kinds[rows] == EQUALITY)
+        if not weights[pinned].any():
+            return {}
+        duals = program.matrices.duals(weights[len(weights) - program.matrices.size :])
+        least = min((np.linalg.eigvalsh(stack).min() for stack in duals), default=np.inf)
+        size = weights[pinned] @ weights[pinned] / max(least, 1e-100) + np.abs(weights[pinned]).sum()
+        labels = map(self.label, np.flatnonzero((kinds == DIAGONAL) & (program.kinds != DIAGONAL)))
+        return {label: 10.0 ** np.ceil(np.log10(size)) for label in labels if self._vanishes(label)}
+
+    def _vanishes(self, label: Label) -> bool:
+        quantity = self.quantity(label)
+        return not (quantity.constant or quantity.values or any(self.form({label: fmpq(1)}).entries()))
 
     def total(self, multipliers: dict[Label, fmpq]) -> Quantity:
         return combination((weight, self.quantity(label)) for label, weight in multipliers.items())
