@@ -79,11 +79,18 @@ def test_a_lower_bound_is_certified_though_its_run_is_long():
     model = pepfix.Model()
     f, C = model.function(L=1), model.indicator(diameter=1)
     solution, x = model.zero(f + C), model.point()
-    model.assume(square(x - solution) <= Fraction(1, 1000))
-    for _ in range(4):
-        x = C.prox(x - f.gradient(x), 1)
+    model.assume(square(x - solution) <= 10**4)
+    y = x
+    for k, (tenths, momentum) in enumerate([(15, 0), (11, 1), (12, 6), (11, 4), (4, 0)]):
+        z = y - (step := Fraction(tenths, 10)) * f.gradient(y)
+        if k == 1:
+            z += (error := model.point())
+            model.assume(square(error) <= square(step * (f.gradient(y) - f.gradient(solution))) / 10)
+        before, x = x, C.prox(z, step)
+        y = x + Fraction(momentum, 10) * (x - before)
     model.measure(f(x) - f(solution))
-    assert pepfix.certify(pepfix.rate(model)).lower == pytest.approx(1 / 16000, rel=3e-6)
+    result = pepfix.rate(model)
+    assert pepfix.certify(result).lower == pytest.approx(result.upper, rel=3e-6)
 
 
 def composition(kind, steps, mu=None):

@@ -7,11 +7,11 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from flint import fmpq_mat
 
 import pepfix
 from pepfix import square
-from pepfix.proofs.model import bounds
-from scripts.benchmark_pepit import CASES, built
+from pepfix.proofs.model import bounds, exact
 from tests import known_rates
 from tests.random_models import as_model
 
@@ -218,7 +218,12 @@ def test_verify_says_what_was_proved(cli):
     assert (lines["claim"], lines["proven"]) == ("f_2 + g_2 - f_* - g_* <= rate", "rate = 1/8")
 
 
-def test_a_slack_without_a_kernel_on_the_face_does_not_stop_the_certificate():
-    case = next(case for case in CASES if case["example"].endswith("/gradient_descent_quadratics"))
-    result = pepfix.rate(pepfix.from_pepit(built(case, n=case["parameters"]["n"] + 1)))
-    assert pepfix.certify(result).lower == pytest.approx(result.upper, rel=2e-6)
+def test_a_guess_of_no_dimensions_is_passed_over(monkeypatch):
+    guesses = exact._factors
+
+    def with_an_empty_one(face, *rest):
+        yield fmpq_mat(face.program.order, 0)
+        yield from guesses(face, *rest)
+
+    monkeypatch.setattr(exact, "_factors", with_an_empty_one)
+    assert certified(descent(2, 1)).lower == Fraction(1, 10)
