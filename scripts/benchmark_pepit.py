@@ -1,6 +1,7 @@
-"""Run PEPit's own examples on pepfix: python scripts/benchmark_pepit.py [times] [values].
+"""Run PEPit's own examples on pepfix: python scripts/benchmark_pepit.py [times] [longer] [values].
 
-`times` solves each of the 96 examples with both. `values` checks and certifies all 127 cases of PEPit's tests.
+`times` solves each of the 96 examples with both, and `longer` does so with four more steps where an example has three
+or more. `values` checks and certifies all 127 cases of PEPit's tests.
 """
 
 import argparse
@@ -21,6 +22,7 @@ import pepfix
 import pepfix.pepit
 
 CASES = json.loads((Path(__file__).parent.parent / "tests" / "data" / "pepit-examples.json").read_text("utf-8"))
+EXAMPLES = {case["example"]: case for case in reversed(CASES)}
 SLOW = 0.5
 
 
@@ -59,7 +61,22 @@ def seconds(case, **options):
 
 
 def times():
-    examples = {case["example"]: case for case in reversed(CASES)}
+    compare(EXAMPLES)
+
+
+def longer():
+    """An example with a list of steps cannot take more of them."""
+    compare(
+        {
+            name: case | {"parameters": parameters | {"n": parameters["n"] + 4}}
+            for name, case in EXAMPLES.items()
+            for parameters in [case["parameters"]]
+            if parameters.get("n", 0) >= 3 and "gammas" not in parameters
+        }
+    )
+
+
+def compare(examples):
     for options in {"wrapper": "pepfix"}, {"solver": "CLARABEL"}:
         seconds(CASES[5], **options)
     rows = [
@@ -93,7 +110,7 @@ def values():
 
 
 if __name__ == "__main__":
-    parts = {"times": times, "values": values}
+    parts = {"times": times, "longer": longer, "values": values}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=" or ".join(parts))
     for part in parser.parse_args().parts or parts:

@@ -80,7 +80,7 @@ def test_examples(name):
 
 def test_a_supremum_that_needs_an_endless_displacement():
     """The bracket closes on a very long run, and PEPit's points get one that can still be squared."""
-    problem = built(case_of("inconsistent_halpern_iteration"), n=28)
+    problem = built(case_of("inconsistent_halpern_iteration"), n=35)
     bound = problem.solve(wrapper="pepfix", verbose=0)
     result = problem.wrapper.result
     assert result.reason == "class" and result.relaxation_lower == pytest.approx(bound, rel=1e-6)
