@@ -96,6 +96,7 @@ class DenseSystem:
         self._scalars, self.costs = scalars[:, self._used], objective.scalars[0, self._used] / self.unit
         order = left.shape[1]
         is_tall = 0 < posed.matrices.size == posed.equalities and max(order**2, _TALL) < len(forms) - len(self._used)
+        is_tall &= order > 0
         self._schur = (TallSchur if is_tall else SchurComplement)(forms.owners, self._scalars, posed.matrices)
 
         self.blocks = Blocks([(1, order), *posed.matrices.shapes], left.dtype)

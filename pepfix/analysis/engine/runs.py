@@ -4,9 +4,9 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgels
 
 from pepfix.analysis.engine.forms import NOTHING, ROUNDING, Forms
+from pepfix.analysis.engine.householder import Householder
 from pepfix.analysis.engine.program import Program
 
 _CHUNK_ENTRIES = 2**16
@@ -138,10 +138,7 @@ def _on_equalities(
         rows = np.hstack([forms.scalars, forms.matrices()[:, first, second] * weights])
         if len(rows) > rows.shape[1]:
             raise np.linalg.LinAlgError("the run has too few dimensions")
-        padded = np.append(wanted, np.zeros(rows.shape[1] - len(rows)))
-        entries, failed = dgels(rows.T, padded, trans="T", lwork=64 * rows.shape[1], overwrite_a=True)[1:]
-        if failed:
-            raise np.linalg.LinAlgError("the equalities are dependent on this run")
+        entries = Householder(rows.T).shortest(wanted[:, None])[:, 0]
         matrix = np.zeros((order, order))
         matrix[first, second] = matrix[second, first] = entries[len(scalars) :] / weights
         return entries[: len(scalars)], matrix

@@ -20,7 +20,7 @@ from pepfix.machine import fits_in_memory
 
 _NEARLY_FEASIBLE = 1e-2
 _FAR = 0.05
-_OVERDUE = 1e-4
+_OVERDUE, _OVERDUE_RESIDUALS = 1e-4, 1e-6
 _USUAL_ITERATIONS = 30
 _ABSOLUTE_AIM = 1e-4
 _GRACE_SECONDS = 0.5
@@ -201,7 +201,8 @@ class _Search:
                 rough = self.was_rough = (
                     rough and measured_gap == np.inf and bracket.attained > max(self.program.floor, 0)
                 )
-                is_overdue = not (kept or bracket.dual) and (gap < _OVERDUE or count > _USUAL_ITERATIONS)
+                is_late = gap < _OVERDUE and point.residuals < _OVERDUE_RESIDUALS
+                is_overdue = not (kept or bracket.dual) and (is_late or count > _USUAL_ITERATIONS)
                 if is_overdue and self.budget.is_hopeless():
                     break
                 if to_confirm and (rough or (settled and shortfall > self.tolerance)):

@@ -11,6 +11,7 @@ A scalar that only one matrix has is projected out within that block. K is inver
 import numpy as np
 
 from pepfix.analysis.engine.forms import by_row
+from pepfix.analysis.engine.householder import Householder
 from pepfix.analysis.engine.triangles import Triangles
 
 
@@ -61,8 +62,7 @@ class TallSchur:
         entries = by_row(right[:, i] * left[:, j] + left[:, i] * right[:, j], self._owners)
         columns = np.hstack([entries * np.where(i == j, 0.5, 0.5**0.5), self._scalars])
         self._inside, self._entries = self._split(columns), len(i)
-        self._basis, factor = np.linalg.qr(np.vstack([columns, np.eye(len(i), columns.shape[1])]))
-        self._unfactor = np.linalg.inv(factor)
+        self._qr = Householder(np.vstack([columns, np.eye(len(i), columns.shape[1])]))
 
     def _split(self, columns: np.ndarray) -> list[np.ndarray]:
         columns[: self._signed] /= self._roots
@@ -74,12 +74,10 @@ class TallSchur:
         fixed = [stack.unfactor.mT @ (balance[stack.columns] * stack.real)[:, :, None] for stack in self._stacks]
         wanted = -np.append(np.zeros(self._entries), balance[self._shared])[:, None]
         wanted += sum((own.mT @ part).sum(axis=0) for own, part in zip(self._inside, fixed, strict=True))
-        rest, half, wanted = np.vstack([rest, np.zeros((self._entries, 1))]), 0 * wanted, self._unfactor.T @ wanted
-        # What is left is far shorter than the right side, so one projection does not make it orthogonal enough.
-        for _ in range(2):
-            change = self._basis.T @ rest + wanted
-            rest, half = rest - self._basis @ change, half + change
-        rest, unknowns = rest[: len(right_side)], self._unfactor @ half
+        rest, count = self._qr.rotated(np.vstack([rest, np.zeros((self._entries, 1))])), len(wanted)
+        wanted = self._qr.divided(wanted, transposed=True)
+        unknowns, rest[:count] = self._qr.divided(rest[:count] + wanted), -wanted
+        rest = self._qr.rotated(rest, back=True)[: len(right_side)]
         rest[: self._signed] /= self._roots
         scalars[self._shared] = unknowns[self._entries :, 0]
         for stack, columns, own, part in zip(self._stacks, self._inside, inside, fixed, strict=True):

@@ -22,6 +22,7 @@ from pepfix.models.tape import ORIGIN
 
 _ENTRIES = 4e6
 _ROUNDS = 14
+_PATIENCE = 4
 _LOSS = 1e-8
 _NOISE = 1e-11
 
@@ -147,7 +148,7 @@ class _Search:
         entries = self.width * (len(self.model.tape.nodes) + self.width * (len(self.rows) + len(self.model.measures)))
         count = int(np.clip(_ENTRIES / entries, 8, 400))
         places = rng.uniform(-1.25, 1.25, (count, len(varied), 2)) * [0.7, 1] + [0.7, 0]
-        kept, heights = places[:0], np.empty(0)
+        kept, heights, bests = places[:0], np.empty(0), []
 
         def slopes_at(places: np.ndarray) -> dict[int, np.ndarray]:
             return {number: slopes_in_class(self.records[number], *places[:, i].T) for i, number in enumerate(varied)}
@@ -157,7 +158,11 @@ class _Search:
             kept, heights = np.concatenate([kept, places]), np.append(heights, self.values(slopes_at(places))[0])
             order = np.argsort(-heights)[: max(8 - round_, 2)]
             kept, heights = kept[order], heights[order]
-            if heights[0] >= ceiling - _LOSS * abs(ceiling) or not go_on():
+            bests.append(heights[0])
+            is_stuck = (
+                len(bests) > _PATIENCE and heights[0] <= bests[-1 - _PATIENCE] + _LOSS * abs(heights[0]) < math.inf
+            )
+            if heights[0] >= ceiling - _LOSS * abs(ceiling) or is_stuck or not go_on():
                 break
             spread = 0.3 ** (round_ * 0.8 + rng.uniform(0, 3, (max(count // 4, 8), 1, 1)))
             moves = spread * rng.normal(size=(len(spread), len(varied), 2))
