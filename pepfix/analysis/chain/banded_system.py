@@ -20,7 +20,7 @@ class BandedSystem:
 
     costs = NOTHING
     least_value = 0.0
-    extra_correctors = 0
+    extra_correctors = 0, 0
 
     def __init__(self, program: ChainProgram, tick: Callable[[], None]) -> None:
         self.program, self._tick = program, tick

@@ -101,8 +101,10 @@ class DenseSystem:
 
         self.blocks = Blocks([(1, order), *posed.matrices.shapes], left.dtype)
         self.inequalities, self.least_value = len(forms) - posed.equalities, 1e-3 / start * (unit > 0)
-        # A further corrector reuses the factorisation, so it pays once that is most of an iteration's cost.
-        self.extra_correctors = 3 if len(forms) > max(5 * order, 250) and not is_tall else 0
+        # A further corrector reuses the factorisation, so it pays where that is much of an iteration's cost.
+        self.extra_correctors = (0, 0) if is_tall or len(forms) <= 3 * order else (0, 2)
+        if len(forms) > max(5 * order, 250) and not is_tall:
+            self.extra_correctors = (1, 2) if len(forms) < 600 else (3, 3)
         self._frame = np.eye(order, dtype=left.dtype)
         self._frames = [np.tile(np.eye(size), (count, 1, 1)) for count, size in posed.matrices.shapes]
         self.move([self._frame[None], *self._frames])

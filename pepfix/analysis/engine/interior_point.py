@@ -20,6 +20,7 @@ _MAX_REFINEMENTS = 8
 # Until both sides are feasible, the infeasibility must fall faster than the gap, or it is never overtaken.
 INFEASIBLE_CENTRING = 0.1
 _SAFELY_FEASIBLE = 1e-2
+_NEARLY_FULL = 0.97
 _SHORT_STEP = 0.02
 _MAX_SHORT_STEPS = 6
 _DIVERGED = 100
@@ -40,7 +41,8 @@ class System(Protocol):
     inequalities: int
     least_value: float
     """Gaps are relative to the value, or to this if it is larger."""
-    extra_correctors: int
+    extra_correctors: tuple[int, int]
+    """How many pay while the gap is above the value, and how many after that."""
 
     def move(self, changes: list[np.ndarray]) -> None:
         """Multiply each stack's frames by these from the right."""
@@ -209,7 +211,9 @@ class State:
         mu = self.mu * max(min(reached / self.gap, 1.0) ** 3, 0.0 if self.was_feasible else centring)
 
         direction, lengths = self._corrected(affine, mu)
-        for _ in range(self.system.extra_correctors):
+        for _ in range(self.system.extra_correctors[self.gap < self.size]):
+            if min(lengths) > _NEARLY_FULL:
+                break
             candidate, longer = self._corrected(direction, mu)
             if min(longer) < min(lengths):
                 break

@@ -21,7 +21,7 @@ class SmallSystem:
     The last row of `scalars` likewise has their costs. Its columns must be independent.
     """
 
-    least_value, extra_correctors = 0.0, 0
+    least_value, extra_correctors = 0.0, (0, 0)
 
     def __init__(self, stacks: list[np.ndarray], scalars: np.ndarray, offsets: np.ndarray, inequalities: int) -> None:
         self.blocks = Blocks([stack.shape[1:3] for stack in stacks])
