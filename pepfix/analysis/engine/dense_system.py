@@ -47,6 +47,7 @@ class Iterate(Dual):
     residuals: float = 0.0
     """The larger share that is left of the two sides' first infeasibility."""
     waypoint: Waypoint | None = None
+    """None after a larger start, whose units no other solve shares."""
 
 
 def independent_columns(matrix: np.ndarray) -> np.ndarray:
@@ -175,15 +176,15 @@ class DenseSystem:
             state.primal_error < 1,
             state.dual_error < 1,
             max(state.primal_left, state.dual_left),
-            self._waypoint(state),
+            self._waypoint(state) if self._is_usual else None,
             others=weights[len(pairs) :],
             scalars=scalars,
         )
 
-    def _waypoint(self, state: State) -> Waypoint | None:
+    def _waypoint(self, state: State) -> Waypoint:
         start = Start(state.diagonal, state.scalars, state.slacks, state.multipliers)
         frames = [self._frame[None], *self._frames]
-        return Waypoint(frames, start, self._scalars @ state.scalars, state.mu) if self._is_usual else None
+        return Waypoint(frames, start, self._scalars @ state.scalars, state.mu)
 
     def resumed(self, waypoint: Waypoint, known: np.ndarray) -> Start:
         """Move to a waypoint of a solve that had the `known` ones of these pairs. The new rows start well inside."""
@@ -194,6 +195,7 @@ class DenseSystem:
         values = self.apply(self.blocks.matrix(diagonal), scalars) + self.offsets
         roots = np.sqrt(diagonal[: len(self._frame)])
         sizes = by_row(row_norms(self._left * roots) * row_norms(self._right * roots), self._owners)
+        sizes[sizes == 0] = np.median(slacks) if len(slacks) else 1.0
         room = np.maximum(np.abs(values), _NEW_SLACK * sizes + _TINY)
         weights = waypoint.mu / room
         room[old[: len(slacks)]], weights[old] = slacks, multipliers
@@ -223,9 +225,8 @@ def iterates(
             yield system
             return
         excess = system.excess if program.matrices.size else None
-        for state in states(
-            system, accuracy, excess=excess, centring=centring, start=resume and system.resumed(*resume)
-        ):
+        first = resume and system.resumed(*resume)
+        for state in states(system, accuracy, excess=excess, centring=centring, start=first):
             with np.errstate(all="ignore"):
                 point = system.iterate(state, pairs, program.start_frame)
             if not np.isfinite(point.bound + point.complementarity):

@@ -7,7 +7,7 @@ pairs a step, which settles most methods, and then adds the pairs that the worst
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +20,8 @@ from pepfix.machine import fits_in_memory
 
 _NEARLY_FEASIBLE = 1e-2
 _FAR = 0.05
+# A resumed round takes about half as many iterations.
+_RESUMED_SHARE = 0.5
 _OVERDUE, _OVERDUE_RESIDUALS = 1e-4, 1e-6
 _USUAL_ITERATIONS = 30
 _ABSOLUTE_AIM = 1e-4
@@ -107,7 +109,7 @@ class _Search:
         self.bracket, self.program = bracket, bracket.program
         self.tolerance, self.budget = tolerance, budget
         self.flops_per_second = _SLOWEST_FLOPS_PER_SECOND
-        self.was_rough = False
+        self.was_rough = self.was_resumed = False
         self.waypoint: tuple[Waypoint, np.ndarray] | None = None
         """An early point of the last round, and that round's pairs."""
 
@@ -121,19 +123,16 @@ class _Search:
                 return
         while True:
             # The smaller sets together never cost more than about as much as all pairs would.
-            spent += _iteration_cost(program, int(chosen.sum()))
+            spent += _iteration_cost(program, int(chosen.sum())) * (_RESUMED_SHARE if self.waypoint else 1)
             if spent > patience * _iteration_cost(program, len(chosen)) and self._obstacle(len(chosen)) is None:
                 chosen[:] = True
             if obstacle := self._obstacle(int(chosen.sum())):
                 raise Stop(obstacle)
-            is_resumed, margins = self.waypoint is not None, self._round(chosen)
-            if (
-                self.bracket.dual is None
-                and not (self.was_rough or self.bracket.closed(self.tolerance))
-                and self.budget.is_hopeless()
-            ):
+            margins = self._round(chosen)
+            is_closed = self.bracket.closed(self.tolerance)
+            if self.bracket.dual is None and not (self.was_rough or is_closed) and self.budget.is_hopeless():
                 return
-            if is_resumed and not (self.bracket.closed(self.tolerance) or np.any(margins[~chosen] < 0)):
+            if self.was_resumed and not (is_closed or np.any(margins[~chosen] < 0)):
                 # From far outside, the solver stays nearer to the central path, and may get further.
                 self.waypoint = None
                 margins = self._round(chosen)
@@ -161,28 +160,30 @@ class _Search:
         late = _iteration_cost(self.program, pairs) / self.flops_per_second > self.budget.seconds_left
         return "time" if late else None
 
+    def _points(self, chosen: np.ndarray) -> Iterator[Iterate]:
+        """The solver's iterates. It goes on from the last round's first point whose gap was below its value."""
+        resume = None
+        if self.waypoint and chosen[self.waypoint[1]].all():
+            resume = self.waypoint[0], self.waypoint[1][chosen]
+        self.waypoint, self.was_resumed = None, resume is not None
+        pairs, accuracy = self.program.pairs[chosen], self.tolerance / 10
+        for point in iterates(self.program, pairs, accuracy, self.budget.centring, resume):
+            is_near = point.complementarity < abs(point.primal) and (resume or point.residuals < _NEARLY_FEASIBLE)
+            if self.waypoint is None and point.waypoint and is_near:
+                self.waypoint = point.waypoint, chosen.copy()
+            yield point
+
     def _round(self, chosen: np.ndarray, *, to_confirm: bool = False) -> np.ndarray:
         """Solve on the chosen pairs until the bracket closes or others are needed. Returns the last margins.
 
         A round that is only `to_confirm` the lower bound ends as soon as its value is seen to be higher.
         """
-        bracket = self.bracket
-        pairs = self.program.pairs[chosen]
-        margins = np.zeros(len(chosen))
+        bracket, margins = self.bracket, np.zeros(len(chosen))
         kept: list[Iterate] = []
         recent: deque[Iterate] = deque(maxlen=3)
-        previous, measured_gap = time.monotonic(), np.inf
-        resume = (
-            (self.waypoint[0], self.waypoint[1][chosen]) if self.waypoint and chosen[self.waypoint[1]].all() else None
-        )
-        points, self.waypoint = iterates(self.program, pairs, self.tolerance / 10, self.budget.centring, resume), None
+        pairs, previous, measured_gap = int(chosen.sum()), time.monotonic(), np.inf
         try:
-            for count, point in enumerate(points, 1):
-                is_near = point.complementarity < abs(point.primal) and point.residuals < (
-                    1 if resume else _NEARLY_FEASIBLE
-                )
-                if self.waypoint is None and point.waypoint and is_near:
-                    self.waypoint = point.waypoint, chosen.copy()
+            for count, point in enumerate(self._points(chosen), 1):
                 if point.primal_feasible or not (recent and recent[-1].primal_feasible):
                     recent.append(point)
                 if point.dual_feasible:
@@ -216,7 +217,7 @@ class _Search:
                 spent = gap < aim / 30 or (not point.primal_feasible and 10 * gap < shortfall < self.tolerance / 2)
                 if (bounded and shortfall <= (5 * aim if 3 * gap < shortfall else aim)) or spent:
                     break
-                self._account(Progress(len(pairs), count, max(gap, shortfall)), time.monotonic() - previous)
+                self._account(Progress(pairs, count, max(gap, shortfall)), time.monotonic() - previous)
                 previous = time.monotonic()
         finally:
             for point in reversed(kept):

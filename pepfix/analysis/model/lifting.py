@@ -55,9 +55,8 @@ def lifted(
         allowed = Budget(min(seconds, budget.seconds_left), budget.memory)
         if start := _shortest(face, whole, frame, scalars, allowed) if seconds else face.unpacked(scalars):
             start[0][np.ix_(face.kept, face.kept)] = frame @ frame.T
-            if (proposal := _completed(face, whole, *start, run.value)) and (
-                run := _measured_in_parts(whole, *proposal)
-            ):
+            proposal = _completed(face, whole, *start, run.value)
+            if proposal and (run := _measured_in_parts(whole, *proposal)):
                 found.offer_run(run)
         if found.closed(tolerance):
             break
