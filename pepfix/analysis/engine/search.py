@@ -19,6 +19,7 @@ from pepfix.analysis.engine.program import Program
 from pepfix.machine import fits_in_memory
 
 _NEARLY_FEASIBLE = 1e-2
+_ON_THE_WAY = 0.1
 _FAR = 0.05
 # A resumed round takes about half as many iterations.
 _RESUMED_SHARE = 0.5
@@ -168,7 +169,7 @@ class _Search:
         self.waypoint, self.was_resumed = None, resume is not None
         pairs, accuracy = self.program.pairs[chosen], self.tolerance / 10
         for point in iterates(self.program, pairs, accuracy, self.budget.centring, resume):
-            is_near = point.complementarity < abs(point.primal) and (resume or point.residuals < _NEARLY_FEASIBLE)
+            is_near = point.complementarity < abs(point.primal) and point.residuals < _ON_THE_WAY
             if self.waypoint is None and point.waypoint and is_near:
                 self.waypoint = point.waypoint, chosen.copy()
             yield point
