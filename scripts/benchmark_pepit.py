@@ -1,6 +1,6 @@
 """Run PEPit's own examples on pepfix: python scripts/benchmark_pepit.py [times] [longer] [values].
 
-`times` solves each of the 96 examples with both, and `longer` does so with four more steps where an example has three
+`times` solves each of the 96 examples with both, and `longer` does so with six more steps where an example has three
 or more. `values` checks and certifies all 127 cases of PEPit's tests.
 """
 
@@ -68,7 +68,7 @@ def longer():
     """An example with a list of steps cannot take more of them."""
     compare(
         {
-            name: case | {"parameters": parameters | {"n": parameters["n"] + 4}}
+            name: case | {"parameters": parameters | {"n": parameters["n"] + 6}}
             for name, case in EXAMPLES.items()
             for parameters in [case["parameters"]]
             if parameters.get("n", 0) >= 3 and "gammas" not in parameters

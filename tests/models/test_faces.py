@@ -115,3 +115,18 @@ def test_a_symmetric_map_is_as_bad_as_a_general_one(mu):
     assert pepfix.verify(certificate).verified
     assert [certificate.lower, certificate.upper] == pytest.approx([general.upper] * 2, rel=2e-6)
     assert pepfix.worst_case(result).ratio == pytest.approx(result.lower, rel=1e-6)
+
+
+def test_a_thin_interior_that_a_probe_takes_for_none():
+    """The smaller face only shows the squared diameter, 0.49."""
+    model = pepfix.Model()
+    F, C = model.operator(cocoercive=0.8), model.indicator(diameter=0.7)
+    model.zero(F + C)
+    x = model.point()
+    start = x
+    for step in 5, 1:
+        x = C.resolvent(x - step * F(x), step)
+    model.assume(square((F + C)(start)) <= 10**5)
+    model.measure(square((F + C)(x)))
+    certificate = pepfix.certify(pepfix.rate(model))
+    assert [certificate.lower, certificate.upper] == pytest.approx([0.1488063] * 2, rel=2e-6)

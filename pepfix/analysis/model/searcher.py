@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +36,7 @@ class Searcher:
         self._searched: list[Bracket] = []
         self._lifts: dict[Bracket, Bracket[ModelProgram] | None] = {}
         self._faces: dict[ModelProgram, tuple[ModelProgram, bool] | None] = {}
+        self._given_up: dict[Bracket, list[Bracket[ModelProgram]]] = defaultdict(list)
         self.skipped_pairs = False
         self._few_pairs: float = FEW_PAIRS
         """With more pairs than this, a probe of the dual looks only at the first ones."""
@@ -96,11 +98,14 @@ class Searcher:
                     self.search_thin_interior(bracket)
                 return lowest(start, *brackets), False
             face, certain = evident_face(smaller[0]), certain and smaller[1]
-        grows = certain and face.has_measure and not len(face.measure_rows)
-        if brackets and not grows:
-            # A probe may have taken a thin interior for none.
-            self.search(brackets[0])
-        return lowest(start, *brackets), grows
+            self._given_up[start] += [bracket] * (bracket.dual is None)
+        return lowest(start, *brackets), certain and face.has_measure and not len(face.measure_rows)
+
+    def reconsidered(self, start: Bracket[ModelProgram]) -> Iterator[Bracket[ModelProgram]]:
+        """The faces that `proof` left for smaller ones, searched slowly. A probe may take a thin interior for none."""
+        for bracket in reversed(self._given_up[start]):
+            self.search_thin_interior(bracket)
+            yield bracket
 
     def primal_interior(self, program: ModelProgram) -> tuple[ModelProgram, Run | None]:
         """The program's smallest primal face, and a run inside it with a definite Gram matrix, if one was found."""

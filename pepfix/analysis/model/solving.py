@@ -1,7 +1,7 @@
 """A model's bracket: the upper bound on a face with a dual interior, the lower on one with a primal interior."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -33,11 +33,19 @@ def solve(statement: Statement, tighten: Tighten, tolerance: float, budget: Budg
     def is_settled() -> bool:
         return solved.is_unbounded or is_closed(solved.attained, solved.upper, whole.unit, tolerance)
 
-    for bracket in filter(None, _run_brackets(searcher, runs, proof, grows=grows)):
-        solved.runs = bracket if bracket.attained > solved.runs.attained else solved.runs
-        solved.is_unbounded = solved.attained == math.inf
-        if is_settled():
-            break
+    def settle(brackets: Iterable[_Bracket | None]) -> bool:
+        for bracket in filter(None, brackets):
+            solved.runs = bracket if bracket.attained > solved.runs.attained else solved.runs
+            solved.is_unbounded = solved.attained == math.inf
+            if is_settled():
+                return True
+        return False
+
+    if not (settle(_run_brackets(searcher, runs, proof, grows=grows)) or grows):
+        for other in searcher.reconsidered(runs):
+            solved.proof = lowest(solved.proof, other)
+            if solved.proof is other and settle([runs, searcher.lifted(other)]):
+                break
     is_inside = any(np.all((run.margins > 0) | (run.constants > 0)) for run in runs.anchors)
     is_inside &= not (grows or len(whole.equality_rows) or whole.matrices.size)
     if not (is_settled() or is_inside):

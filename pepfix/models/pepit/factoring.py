@@ -150,7 +150,8 @@ def factors(matrix: np.ndarray, span: Span, offered: np.ndarray) -> Factors | No
         return factors(matrix, span, offered[:0]) if len(offered) else None
     # With the fullest rows first, ⟨v, v⟩ − ⟨v, u⟩ is one product, and does not cancel when v is long.
     order = np.argsort(-np.count_nonzero(core, axis=1), kind="stable")
-    chosen, basis, core, sizes = chosen[order], basis[order], core[order][:, order], sizes[order][:, order]
+    if np.triu(core[order][:, order]).any(axis=1).sum() < np.triu(core).any(axis=1).sum():
+        chosen, basis, core, sizes = chosen[order], basis[order], core[order][:, order], sizes[order][:, order]
     found, allowed = Factors(chosen.tolist(), [], {}), _NOISE * sizes
     for i, row in enumerate(np.triu(core) + np.triu(core, 1)):
         vector, size = row @ basis, np.abs(row) @ np.abs(basis)
