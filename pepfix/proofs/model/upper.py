@@ -22,6 +22,7 @@ from pepfix.proofs.rationals import decimal_text, rounded
 # An earlier iterate is deeper inside the cone, and so survives rounding to fewer digits.
 _LOSS = 4e-7
 _MAX_ITERATES = 6
+_RAISED = 1e-7
 
 
 def projected(face: Face, guesses: dict[Label, float], kernel: fmpq_mat, digits: int) -> dict[Label, fmpq] | None:
@@ -34,8 +35,9 @@ def projected(face: Face, guesses: dict[Label, float], kernel: fmpq_mat, digits:
         equations = beside(*columns).transpose()
         missing = -equations * start
         missing[0, 0] += int(face.program.has_measure)
-        change = solved_exactly(equations, missing, sizes)
-        if equations * change != missing:
+        # Some equations may concern tiny multipliers alone, and those pass for dependent unless their sizes are raised.
+        changes = (solved_exactly(equations, missing, own) for own in (sizes, sizes + _RAISED * sizes.max()))
+        if (change := next((own for own in changes if equations * own == missing), None)) is None:
             return None
         found = dict(zip(labels, (start + change).entries(), strict=True))
         if any(value < 0 and face.relation(label) == ">=" for label, value in found.items()):
