@@ -76,12 +76,16 @@ def longer():
     )
 
 
+def medians(case):
+    """PEPit's time and ours, taken in turns."""
+    turns = [(seconds(case, solver="CLARABEL"), seconds(case, wrapper="pepfix")) for _ in range(3)]
+    return map(statistics.median, zip(*turns, strict=True))
+
+
 def compare(examples):
     for options in {"wrapper": "pepfix"}, {"solver": "CLARABEL"}:
         seconds(CASES[5], **options)
-    rows = [
-        (name, seconds(case, solver="CLARABEL"), seconds(case, wrapper="pepfix")) for name, case in examples.items()
-    ]
+    rows = [(name, *medians(case)) for name, case in examples.items()]
     slow = [row for row in rows if row[1] > SLOW]
     for name, theirs, ours in slow:
         print(f"{name:90} PEPit {theirs:6.2f} s, pepfix {ours:6.3f} s, ratio {theirs / ours:5.1f}")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import pepfix
 from pepfix.analysis.engine.bracket import Bracket
@@ -72,5 +73,11 @@ def test_independent_columns_of_a_sparse_matrix():
     matrix = rng.normal(size=(200, 90)) * (rng.random((200, 90)) < 0.02) * 10.0 ** rng.integers(-9, 9, 90)
     matrix[:, :10] = matrix[:, 10:20] - 3 * matrix[:, 20:30] * (np.arange(10) % 2)
     lengths = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
-    chosen, rank = independent_columns(matrix), np.linalg.matrix_rank(matrix / lengths, 1e-11)
-    assert len(chosen) == rank == np.linalg.matrix_rank((matrix / lengths)[:, chosen], 1e-11) < 81
+    chosen, rank = independent_columns(scipy.sparse.csr_array(matrix)), np.linalg.matrix_rank(matrix / lengths, 1e-11)
+    assert (
+        len(independent_columns(matrix))
+        == len(chosen)
+        == rank
+        == np.linalg.matrix_rank((matrix / lengths)[:, chosen], 1e-11)
+        < 81
+    )

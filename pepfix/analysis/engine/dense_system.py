@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lstsq
@@ -20,7 +20,6 @@ _DEPENDENT = 1e-11
 _LARGER_START = 100.0
 _STALLED_AT_ONCE = 0.1
 _TALL = 100
-_SMALL = 10**4
 _CLEAR = 1e-3
 _NEW_SLACK = 0.1
 
@@ -50,25 +49,25 @@ class Iterate(Dual):
     """None after a larger start, whose units no other solve shares."""
 
 
-def independent_columns(matrix: np.ndarray) -> np.ndarray:
-    """The indices of as many independent columns as there are, whatever their lengths."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    used = np.flatnonzero(lengths)
-    if not len(used):
-        return used
-    # A column that has some row to itself depends on no others, and setting it aside may leave the next one alone.
-    matrix, found = matrix[:, used] / lengths[used], np.zeros(len(used), bool)
-    if matrix.size > _SMALL:
-        rows, columns = np.nonzero(matrix)
-        large = np.abs(matrix[rows, columns]) > _CLEAR
-        while (alone := (np.bincount(rows)[rows] == 1) & large).any():
+def independent_columns(matrix: Any) -> np.ndarray:
+    """The indices of as many independent columns of a dense or sparse matrix as there are, whatever their lengths."""
+    lengths = np.sqrt((matrix * matrix).sum(axis=0))
+    found, rest = np.zeros(len(lengths), bool), np.flatnonzero(lengths)
+    if not isinstance(matrix, np.ndarray):
+        # A column that has some row to itself depends on no others, and setting it aside may leave the next one alone.
+        (rows, columns), data = (entries := matrix.tocoo()).coords, entries.data
+        while (alone := (np.bincount(rows)[rows] == 1) & (np.abs(data) > _CLEAR * lengths[columns])).any():
             found[columns[alone]] = True
-            rows, columns, large = (part[~found[columns]] for part in (rows, columns, large))
-        matrix = matrix[np.ix_(np.unique(rows), ~found)]
-    if matrix.size:
-        factor, order = dgeqp3(matrix, lwork=64 * len(used) + 64)[:2]
-        found[np.flatnonzero(~found)[order[: np.count_nonzero(np.abs(factor.diagonal()) > _DEPENDENT)] - 1]] = True
-    return used[found]
+            rows, columns, data = (part[~found[columns]] for part in (rows, columns, data))
+        rest, matrix = rest[~found[rest]], entries.tocsr()[np.unique(rows)].toarray()
+    if len(rest):
+        factor, order = dgeqp3(matrix[:, rest] / lengths[rest], lwork=64 * len(rest) + 64)[:2]
+        found[rest[order[: np.count_nonzero(np.abs(factor.diagonal()) > _DEPENDENT)] - 1]] = True
+    return np.flatnonzero(found)
+
+
+def _full(matrix: Any) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 class DenseSystem:
@@ -92,13 +91,14 @@ class DenseSystem:
         self._objective = objective.terms.left / self.unit, objective.terms.right
         self._constants = forms.constants
         self.offsets = np.where(empty, 1.0, (forms.constants + room) / self.row_scales)
-        scalars = forms.scalars / self.row_scales[:, None]
+        scalars = forms.thin_scalars * (1 / self.row_scales[:, None])
         self._scalar_count, self._used = scalars.shape[1], independent_columns(scalars)
-        self._scalars, self.costs = scalars[:, self._used], objective.scalars[0, self._used] / self.unit
+        self._scalars = scalars[:, self._used] if isinstance(scalars, np.ndarray) else scalars.tocsr()[:, self._used]
+        self._transposed, self.costs = self._scalars.T, objective.scalars[0, self._used] / self.unit
         order = left.shape[1]
         is_tall = 0 < posed.matrices.size == posed.equalities and max(order**2, _TALL) < len(forms) - len(self._used)
         is_tall &= order > 0
-        self._schur = (TallSchur if is_tall else SchurComplement)(forms.owners, self._scalars, posed.matrices)
+        self._schur = (TallSchur if is_tall else SchurComplement)(forms.owners, _full(self._scalars), posed.matrices)
 
         self.blocks = Blocks([(1, order), *posed.matrices.shapes], left.dtype)
         self.inequalities, self.least_value = len(forms) - posed.equalities, 1e-3 / start * (unit > 0)
@@ -132,7 +132,7 @@ class DenseSystem:
         if self._frames:
             duals = zip(self._frames, self._matrices.duals(weights[self._tied]), strict=True)
             matrices = flat([matrices, *(-frame.mT @ dual @ frame for frame, dual in duals)])
-        return matrices, weights @ self._scalars
+        return matrices, self._transposed @ weights
 
     def factorise(self, diagonal: np.ndarray, *, precise: bool) -> None:
         self._schur.frames = self._frames
@@ -191,7 +191,7 @@ class DenseSystem:
         self.move(waypoint.frames)
         diagonal, _, slacks, multipliers = waypoint.start
         old = np.append(np.flatnonzero(known), np.arange(len(known), len(self.offsets)))
-        scalars = lstsq(self._scalars[old], waypoint.scalar_parts, lapack_driver="gelsy", check_finite=False)[0]
+        scalars = lstsq(_full(self._scalars[old]), waypoint.scalar_parts, lapack_driver="gelsy", check_finite=False)[0]
         values = self.apply(self.blocks.matrix(diagonal), scalars) + self.offsets
         roots = np.sqrt(diagonal[: len(self._frame)])
         sizes = by_row(row_norms(self._left * roots) * row_norms(self._right * roots), self._owners)

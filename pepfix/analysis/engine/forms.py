@@ -3,11 +3,14 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import scipy
 
 ROUNDING = float(np.finfo(float).eps)
 NOTHING = np.empty(0)
+_LARGE = 10**5
 _NO_OWNERS = np.empty(0, int)
 
 
@@ -18,6 +21,14 @@ def inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def row_norms(rows: np.ndarray) -> np.ndarray:
     return np.sqrt(inner_products(rows, rows))
+
+
+def thinned(matrix: np.ndarray) -> Any:
+    """The matrix, as a sparse one if it is large and nearly all 0, as the scalars of many small matrices are."""
+    if matrix.size < _LARGE or 30 * np.count_nonzero(mask := matrix != 0) > matrix.size:
+        return matrix
+    places = np.divmod(np.flatnonzero(mask), matrix.shape[1])
+    return scipy.sparse.csr_array((matrix[places], places), matrix.shape)
 
 
 def hermitian_sum(left: np.ndarray, right: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -101,18 +112,22 @@ class Forms:
     def __len__(self) -> int:
         return len(self.constants)
 
+    @functools.cached_property
+    def thin_scalars(self) -> Any:
+        return thinned(self.scalars)
+
     def values(self, scalars: np.ndarray, gram: np.ndarray | None = None) -> np.ndarray:
         """The rows without their constants, where the frame's columns have this Gram matrix or are orthonormal."""
         left = self.terms.left if gram is None else self.terms.left @ gram
         return by_row(inner_products(left, self.terms.right), self.owners) + self.scalars @ scalars
 
     def errors(self, scalars: np.ndarray) -> np.ndarray:
-        return by_row(self.terms.errors, self.owners) + 4 * ROUNDING * np.abs(self.scalars) @ np.abs(scalars)
+        return by_row(self.terms.errors, self.owners) + 4 * ROUNDING * (abs(self.thin_scalars) @ np.abs(scalars))
 
     @property
     def sizes(self) -> np.ndarray:
         """How large each row can be when the frame's columns and the scalars have size 1."""
-        return by_row(np.multiply(*self.terms.norms), self.owners) + np.abs(self.scalars).sum(axis=1)
+        return by_row(np.multiply(*self.terms.norms), self.owners) + abs(self.thin_scalars).sum(axis=1)
 
     @property
     def reach(self) -> np.ndarray:

@@ -12,7 +12,7 @@ class Householder:
     def __init__(self, matrix: np.ndarray) -> None:
         self._count = matrix.shape[1]
         self._reflections, self._blocks, _ = dgeqrt(min(_BLOCK, self._count), matrix)
-        self._triangle = np.asfortranarray(self._reflections[: self._count])
+        self.triangle = np.asfortranarray(np.triu(self._reflections[: self._count]))
 
     def rotated(self, columns: np.ndarray, *, back: bool = False) -> np.ndarray:
         """Qᵀ · columns, whose first rows lie along the matrix's columns, or else Q · columns."""
@@ -20,7 +20,7 @@ class Householder:
 
     def divided(self, columns: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         """R⁻¹ · columns, or R⁻ᵀ · columns."""
-        found, failed = dtrtrs(self._triangle, columns, trans=transposed)
+        found, failed = dtrtrs(self.triangle, columns, trans=transposed)
         if failed:
             raise np.linalg.LinAlgError("the columns are dependent")
         return found

@@ -5,6 +5,7 @@ inequalities of its pairs, of which a solver may use a subset, and side conditio
 A frame is a matrix R whose rows are the coordinates of the basis vectors, so that G = R Rᴴ.
 """
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -87,6 +88,7 @@ class Program(ABC):
     def inner_run(self) -> tuple[np.ndarray, np.ndarray]:
         """A frame and scalars on which the classes' inequalities are strict, as far as that is known."""
 
+    @functools.cached_property
     def matrix_scales(self) -> np.ndarray:
         """The sizes against which the matrices of all runs are measured."""
         sizes = self.points(self.start_frame).pair_forms(self.matrix_rows)

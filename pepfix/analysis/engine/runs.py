@@ -105,7 +105,7 @@ def measured(program: Program, frame: np.ndarray, scalars: np.ndarray = NOTHING)
     side, measures = view.side_forms(), view.measure_forms()
     spectra, is_pinned = NOTHING, equalities is not None and equalities.constants.any()
     if program.matrices.size:
-        forms, scales = view.pair_forms(program.matrix_rows), program.matrix_scales()
+        forms, scales = view.pair_forms(program.matrix_rows), program.matrix_scales
         values = forms.values(scalars)
         errors = values - certain(forms) + ROUNDING * (np.abs(values) + np.abs(forms.constants))
         spectra = program.matrices.least_eigenvalues((values + forms.constants) / scales, errors / scales)

@@ -25,8 +25,8 @@ def _magnitudes(posed: Posed, weights: np.ndarray) -> np.ndarray:
 
 def _imbalance(posed: Posed, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The coefficient of each scalar in the weighted sum, which must vanish, and the size of what cancels in it."""
-    scalars, costs = posed.constraints.scalars, posed.objective.scalars[0]
-    return weights @ scalars + costs, _magnitudes(posed, weights) @ np.abs(scalars) + np.abs(costs)
+    scalars, costs = posed.constraints.thin_scalars, posed.objective.scalars[0]
+    return weights @ scalars + costs, _magnitudes(posed, weights) @ abs(scalars) + np.abs(costs)
 
 
 def _balanced(posed: Posed, weights: np.ndarray) -> np.ndarray:
@@ -41,8 +41,8 @@ def _balanced(posed: Posed, weights: np.ndarray) -> np.ndarray:
     used = sizes > 0
     if np.all(np.abs(missing) <= 4 * ROUNDING * sizes):
         return weights
-    rows = _magnitudes(posed, weights)[:, None] * posed.constraints.scalars[:, used] / sizes[used]
-    normal = rows.T @ rows
+    rows = posed.constraints.thin_scalars[:, used] * _magnitudes(posed, weights)[:, None] * (1 / sizes[used])
+    normal = rows.T @ rows + np.zeros((used.sum(),) * 2)
     factor = cho_factor(normal + np.diag(1e-13 * normal.diagonal() + 1e-200), check_finite=False)
     for _ in range(_BALANCING_ROUNDS):
         weights = weights - _magnitudes(posed, weights) * (

@@ -5,6 +5,7 @@ import scipy
 import scipy.linalg
 
 from pepfix.analysis.engine.forms import row_norms
+from pepfix.analysis.engine.householder import Householder
 
 _DEPENDENT = 1e-11
 
@@ -19,7 +20,7 @@ def least_distance(matrix: np.ndarray, right_side: np.ndarray, pinned: np.ndarra
         return found
     system = np.column_stack([rest.T, np.eye(1, rest.shape[1], matrix.shape[1]).T])
     if len(system) > system.shape[1]:
-        system = np.asarray(np.linalg.qr(system, mode="r"))
+        system = Householder(system).triangle
     try:
         weights = scipy.optimize.nnls(system[:, :-1], system[:, -1])[0]
     except RuntimeError:

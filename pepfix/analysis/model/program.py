@@ -20,6 +20,7 @@ from pepfix.models.statement import Statement
 
 DROPPED = -1
 _CHUNK_ENTRIES = 2**17
+_KEPT_ENTRIES = 2**21
 _NOISE = 32 * ROUNDING
 _LEFT_OVER = 8
 
@@ -267,7 +268,7 @@ class ModelProgram(Program):
 
     def selection(self, rows: np.ndarray) -> Selection:
         """A small program is asked for the same rows in many frames, and looking them up is most of the work."""
-        matrix, is_small = self.scalar_matrix, len(self.kinds) * (self.scalar_count + 8) < _CHUNK_ENTRIES
+        matrix, is_small = self.scalar_matrix, len(self.kinds) * (self.scalar_count + 8) < _KEPT_ENTRIES
         if is_small and (key := rows.astype(np.intp).tobytes()) in self._selections:
             return self._selections[key]
         owners, at = ragged(matrix.indptr, rows)
