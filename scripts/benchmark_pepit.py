@@ -17,6 +17,7 @@ from pathlib import Path
 from unittest import mock
 
 import PEPit
+from cvxpy.error import SolverError
 
 import pepfix
 import pepfix.pepit
@@ -61,7 +62,7 @@ def seconds(case, **options):
 
 
 def times():
-    compare(EXAMPLES)
+    compare(EXAMPLES, 3)
 
 
 def longer():
@@ -72,20 +73,26 @@ def longer():
             for name, case in EXAMPLES.items()
             for parameters in [case["parameters"]]
             if parameters.get("n", 0) >= 3 and "gammas" not in parameters
-        }
+        },
+        1,
     )
 
 
-def medians(case):
+def medians(case, turns):
     """PEPit's time and ours, taken in turns."""
-    turns = [(seconds(case, solver="CLARABEL"), seconds(case, wrapper="pepfix")) for _ in range(3)]
-    return map(statistics.median, zip(*turns, strict=True))
+    pairs = [(seconds(case, solver="CLARABEL"), seconds(case, wrapper="pepfix")) for _ in range(turns)]
+    return map(statistics.median, zip(*pairs, strict=True))
 
 
-def compare(examples):
+def compare(examples, turns):
     for options in {"wrapper": "pepfix"}, {"solver": "CLARABEL"}:
         seconds(CASES[5], **options)
-    rows = [(name, *medians(case)) for name, case in examples.items()]
+    rows = []
+    for name, case in examples.items():
+        try:
+            rows.append((name, *medians(case, turns)))
+        except SolverError:
+            print(f"{name}: Clarabel fails, so this one does not count")
     slow = [row for row in rows if row[1] > SLOW]
     for name, theirs, ours in slow:
         print(f"{name:90} PEPit {theirs:6.2f} s, pepfix {ours:6.3f} s, ratio {theirs / ours:5.1f}")
