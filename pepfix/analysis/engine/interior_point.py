@@ -19,6 +19,7 @@ _REFINED = 1e-3
 _MAX_REFINEMENTS = 8
 # Until both sides are feasible, the infeasibility must fall faster than the gap, or it is never overtaken.
 INFEASIBLE_CENTRING = 0.1
+_LATE, _CATCHING_UP = 1e-2, 0.5
 _SAFELY_FEASIBLE = 1e-2
 _NEARLY_FULL = 0.97
 _SHORT_STEP = 0.02
@@ -250,9 +251,11 @@ def states(
     state, short_steps = State(system, probing, excess, start), 0
     least = np.inf
     for _ in range(_MAX_ITERATIONS):
+        # A start near the solution leaves few iterations in which to become feasible, so the gap must wait for that.
+        lags = start is not None and state.primal_error > 1 and state.gap < _LATE * state.size
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                state.centre() if probing else state.advance(accuracy, centring)
+                state.centre() if probing else state.advance(accuracy, max(centring, _CATCHING_UP * lags))
         except (np.linalg.LinAlgError, FloatingPointError):
             return
         yield state
