@@ -103,7 +103,7 @@ class DenseSystem:
         self.blocks = Blocks([(1, order), *posed.matrices.shapes], left.dtype)
         self.inequalities, self.least_value = len(forms) - posed.equalities, 1e-3 / start * (unit > 0)
         # A further corrector reuses the factorisation, so it pays where that is much of an iteration's cost.
-        self.extra_correctors = (0, 0) if is_tall or len(forms) <= 3 * order else (0, 2)
+        self.extra_correctors = (0, 0) if is_tall or len(forms) <= order * max(3, order / 8) else (0, 2)
         if len(forms) > max(5 * order, 250) and not is_tall:
             self.extra_correctors = (1, 2) if len(forms) < 600 else (3, 3)
         self._frame = np.eye(order, dtype=left.dtype)
