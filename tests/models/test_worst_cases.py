@@ -8,6 +8,7 @@ import pytest
 
 import pepfix
 from pepfix import square
+from pepfix.analysis.model.interpolants import Hull
 from tests import known_rates
 from tests.known_rates import GALLERY
 from tests.models.replay import probes, replayed
@@ -187,3 +188,12 @@ def test_the_command_prints_and_draws_it(cli, tmp_path):
     run, pattern, _ = pepfix.plot_worst_case(pepfix.rate(GALLERY["feg"](2))).axes
     assert "in the plane" in run.get_title()
     assert pattern.images[0].get_array().max() > 1
+
+
+@pytest.mark.parametrize("thickness", [1e-9, 3e-8, 1e-7])
+def test_a_projection_onto_a_thin_hull_lies_in_it(thickness):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(6, 2)) * [1, thickness]
+    hull = Hull("C", None, points, 0 * points, np.zeros(6))
+    assert {hull.value(hull.resolvent(point, 1)) for point in rng.normal(size=(40, 2))} == {0}
+    assert hull.value(np.array([0, 1e-5])) == np.inf
