@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from pepfix.analysis.engine.bracket import Bracket
-from pepfix.analysis.engine.forms import Forms, by_row, inner_products
+from pepfix.analysis.engine.forms import Forms, by_row, inner_products, triangular
 from pepfix.analysis.engine.runs import measured
 from pepfix.analysis.table.program import GramProgram, Points
 
@@ -22,11 +22,6 @@ _MAX_ROWS = 6000
 
 Found = tuple[np.ndarray, np.ndarray]
 """A frame and its scalars."""
-
-
-def triangular(frame: np.ndarray) -> np.ndarray:
-    """A lower triangular frame with the same Gram matrix."""
-    return scipy.linalg.qr(frame.conj().T, mode="economic")[1].conj().T
 
 
 def coordinates(program: GramProgram, frame: np.ndarray) -> Points:

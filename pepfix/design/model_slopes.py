@@ -124,9 +124,9 @@ class Lagrangian:
         all_scalars = np.zeros((len(constants), self._scalar_count))
         all_scalars[:, : scalars.shape[1]] = scalars
         if len(program.free):
-            second = np.append(program.free, program.kept)
-            used = np.unique(program.inner_product_entries(program.free, second).columns)
-            i, j = ((place + order) % len(second) for place in np.divmod(used, len(second)))
+            columns = np.zeros(program.layout.order, int)
+            columns[np.append(program.kept, program.free)] = np.arange(order + len(program.free))
+            i, j = (columns[vectors] for vectors in program.free_entries)
             products = by_row(left[:, i] * right[:, j] + right[:, i] * left[:, j], owners)
             all_scalars[:, program.layout.scalar_count : program.scalar_count] = products
         exact = np.zeros(len(left))

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepfix.analysis.chain.reference import Reference, triangular
+from pepfix.analysis.chain.reference import Reference
 from pepfix.analysis.chain.rounded import Rounded
 from pepfix.analysis.chain.rows import LEVEL, OBJECTIVE, QUANTITY
 from pepfix.analysis.chain.stages import Products
 from pepfix.analysis.chain.trace import NoChain
 from pepfix.analysis.chain.vectors import Vectors, exactly, mend, multiplied
-from pepfix.analysis.engine.forms import ROUNDING
+from pepfix.analysis.engine.forms import ROUNDING, triangular
 
 _RIDGE = 1e-12
 

@@ -9,6 +9,7 @@ from pepfix.analysis.chain.members import MemberSearch
 from pepfix.analysis.chain.rounded import Rounded
 from pepfix.analysis.chain.runs import Runner
 from pepfix.analysis.chain.stages import extended
+from pepfix.analysis.engine.forms import triangular
 
 _CHUNK_ENTRIES = 2**22
 _SAMPLE_WEIGHT = 4
@@ -19,11 +20,6 @@ class Reference(NamedTuple):
     vectors: np.ndarray
     """For each stage, a row for each of its coordinates."""
     phi: np.ndarray
-
-
-def triangular(vectors: np.ndarray) -> np.ndarray:
-    """Lower triangular matrices whose rows have the same inner products as these, found without forming those."""
-    return np.asarray(np.linalg.qr(vectors.mT, mode="r")).mT
 
 
 def members_reference(rounded: Rounded, members: MemberSearch, tick: Callable[[], None]) -> Reference:

@@ -33,7 +33,7 @@ def is_closed(lower: float, upper: float, unit: float, tolerance: float) -> bool
 class Bracket(Generic[AnyProgram]):
     """The best checked bounds on one program's value, with the multipliers and the run that give them."""
 
-    def __init__(self, program: AnyProgram) -> None:
+    def __init__(self, program: AnyProgram, ceiling: float = math.inf) -> None:
         self.program = program
         self.dual: Dual | None = None
         self.trail: list[Dual] = []
@@ -42,7 +42,7 @@ class Bracket(Generic[AnyProgram]):
         """A run that meets every inequality and beats the program's floor, if one was found."""
         self.attained = program.floor
         """A lower bound on the program's value. It bounds the rate too if the program is exact."""
-        self.ceiling = math.inf
+        self.ceiling = ceiling
         """An upper bound that was checked on another form of the program."""
         self.anchors: list[Run] = []
         """The last few runs that met every inequality as they came. They have room to mend others."""

@@ -23,6 +23,11 @@ def row_norms(rows: np.ndarray) -> np.ndarray:
     return np.sqrt(inner_products(rows, rows))
 
 
+def triangular(frames: np.ndarray) -> np.ndarray:
+    """Lower triangular frames with the same Gram matrices, found without forming those."""
+    return np.asarray(np.linalg.qr(frames.mT, mode="r")).mT
+
+
 def thinned(matrix: np.ndarray) -> Any:
     """The matrix, as a sparse one if it is large and nearly all 0, as the scalars of many small matrices are."""
     if matrix.size < _LARGE or 30 * np.count_nonzero(mask := matrix != 0) > matrix.size:

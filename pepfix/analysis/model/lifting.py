@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
-from pepfix.analysis.engine.forms import row_norms
+from pepfix.analysis.engine.forms import row_norms, triangular
 from pepfix.analysis.engine.runs import Run, measured
 from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE
@@ -45,8 +45,8 @@ def lifted(
     if proof.run is None or not face.directions:
         return None
     first = face.directions[0]
-    found = Bracket(whole := replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=()))
-    found.ceiling = proof.upper
+    whole = replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=())
+    found = Bracket(whole, proof.upper)
     for share, seconds in attempts:
         run = _roomier(proof, share * tolerance)
         if run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
@@ -103,7 +103,7 @@ def _shortest(
     if not (0 < seconds < budget.seconds and budget.fits(64 * len(rows) * width)):
         return None
 
-    frame = np.asarray(np.linalg.qr(frame.T, mode="r")).T
+    frame = triangular(frame)
     forms, now = opened.points(frame).forms(rows), opened.packed(*face.unpacked(scalars))
     base = np.where(np.arange(len(now)) < count, now, 0.0)
     values, kinds = forms.values(now) + forms.constants, opened.kinds[rows]

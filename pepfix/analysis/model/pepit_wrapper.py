@@ -11,6 +11,7 @@ import PEPit
 
 from pepfix.analysis.engine.bracket import is_closed
 from pepfix.analysis.engine.dense_system import iterates
+from pepfix.analysis.engine.forms import triangular
 from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.layout import ASSUMED, MATRIX, MEASURED
 from pepfix.analysis.model.solved import Solved
@@ -151,7 +152,7 @@ def _assign_run(reading: Reading, solved: Solved, budget: Budget) -> float:
     problem, translation = reading.problem, reading.translation
     leaves = PEPit.Point.list_of_leaf_points
     # PEPit expects as many coordinates as there are leaves, and shows the first ones.
-    triangle = np.linalg.qr(found.rows([translation.point(leaf) for leaf in leaves]).T, mode="r")
+    triangle = triangular(found.rows([translation.point(leaf) for leaf in leaves])).T
     vectors = np.pad(triangle, ((0, len(leaves) - len(triangle)), (0, 0)))
     for leaf, vector in zip(leaves, vectors.T, strict=True):
         leaf._value = vector

@@ -49,7 +49,7 @@ class Searcher:
                 self._searched.append(bracket)
 
     def search_thin_interior(self, bracket: Bracket[ModelProgram]) -> None:
-        """Once more, slowly, where a probe shows no further face, and the search never got inside."""
+        """Search once more, with the slow centring that finds the way into a thin interior."""
         if not (self.stopped or bracket.closed(self.tolerance)) and len(bracket.program.pairs) < FEW_PAIRS:
             self.tighten(bracket, self.tolerance, replace(self.budget, centring=_SLOW_CENTRING))
             self._lifts.pop(bracket, None)
@@ -72,13 +72,12 @@ class Searcher:
     def _next_face(self, face: ModelProgram) -> tuple[ModelProgram, bool] | None:
         """A smaller dual face if one is found, and whether its direction has passed a check."""
         if face not in self._faces:
-            smaller = self.go_on() and along_scalars(
-                face, functools.partial(by_simplex, seconds=self.budget.seconds_left)
-            )
-            found = None if smaller else self._probed(face, "dual")
-            self._faces[face] = (
-                dual_face(face, found) if isinstance(found, Probe) else (smaller, True) if smaller else None
-            )
+            guess = functools.partial(by_simplex, seconds=self.budget.seconds_left)
+            if self.go_on() and (smaller := along_scalars(face, guess)):
+                self._faces[face] = smaller, True
+            else:
+                found = self._probed(face, "dual")
+                self._faces[face] = dual_face(face, found) if isinstance(found, Probe) else None
         return self._faces[face]
 
     def proof(self, start: Bracket[ModelProgram], against: np.ndarray | None = None) -> tuple[Bracket, bool]:
@@ -98,7 +97,8 @@ class Searcher:
                     self.search_thin_interior(bracket)
                 return lowest(start, *brackets), False
             face, certain = evident_face(smaller[0]), certain and smaller[1]
-            self._given_up[start] += [bracket] * (bracket.dual is None)
+            if bracket.dual is None:
+                self._given_up[start].append(bracket)
         return lowest(start, *brackets), certain and face.has_measure and not len(face.measure_rows)
 
     def reconsidered(self, start: Bracket[ModelProgram]) -> Iterator[Bracket[ModelProgram]]:

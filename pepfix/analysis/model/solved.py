@@ -73,7 +73,6 @@ class Solved:
             return self.runs
         if (other := lifted(self.proof, loss, budget, [THOROUGH])) and is_good(other) and is_short(other):
             return other
-        other = Bracket(self.whole)
-        other.ceiling = self.upper
+        other = Bracket(self.whole, self.upper)
         search(other, loss, budget)
         return other if is_good(other) else self.runs

@@ -80,8 +80,7 @@ def _run_brackets(searcher: Searcher, runs: _Bracket, proof: _Bracket, *, grows:
     yield runs
     yield searcher.lifted(proof)
     if face := scalar_face(runs.program, proof):
-        scalar = Bracket(face)
-        scalar.ceiling = proof.upper
+        scalar = Bracket(face, proof.upper)
         searcher.search(scalar)
         yield scalar
     if proof.dual is not None and proof.program.matrices.size:

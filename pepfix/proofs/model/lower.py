@@ -14,6 +14,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from pepfix.analysis.engine.bracket import Bracket
+from pepfix.analysis.engine.forms import triangular
 from pepfix.analysis.engine.runs import Run
 from pepfix.analysis.model.layout import EQUALITY
 from pepfix.analysis.model.members import MemberRun
@@ -182,7 +183,7 @@ def drafted(face: Face, run: Run, digits: int, scale: float) -> Draft:
             floor, digits = float(short(lengths[-1] ** 2 / 2, 1)), 18
             frame = directions * np.sqrt(lengths**2 - floor)
     if frame.shape[1] > order or digits < 15 or floor:
-        frame = np.linalg.qr(frame.T)[1].T
+        frame = triangular(frame)
     factors = face.program.sizes.vectors[face.program.kept]
     points = selection(order, range(order), [1 / to_flint(factor) for factor in factors.tolist()])
     points *= decimals(frame * factors[:, None], digits)

@@ -9,7 +9,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from pepfix.analysis.engine.bracket import Bracket
-from pepfix.analysis.worst_points import coordinates, triangular
+from pepfix.analysis.engine.forms import triangular
+from pepfix.analysis.worst_points import coordinates
 from pepfix.proofs import checker
 from pepfix.proofs.rationals import complex_text, decimal_text, rounded, to_flint
 
