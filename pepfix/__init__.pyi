@@ -57,7 +57,7 @@ from .plots.sweep import plot_sweep as plot_sweep
 from .plots.worst_case import plot_worst_case as plot_worst_case
 from .proofs.certificate import Certificate as Certificate
 from .proofs.certificate import Verification as Verification
-from .proofs.certificate import certify as certify
+from .proofs.certifying import certify as certify
 from .proofs.symbolic.bound import prove_bound as prove_bound
 from .proofs.symbolic.result import Obligation as Obligation
 from .proofs.symbolic.result import SymbolicProof as SymbolicProof

@@ -10,12 +10,13 @@ import pytest
 
 PACKAGE = Path(__file__).parent.parent / "pepfix"
 COMMON = {"arguments", "errors", "machine", "nesterov_todd", "typesetting"}
-DATA_TYPES = {"methods", "models", "analysis", "proofs", "design", "conic"}
+DATA_TYPES = {"checkers", "methods", "models", "analysis", "proofs", "design", "conic"}
 MAY_IMPORT = {
     "methods": set(),
-    "models": {"methods"},
-    "analysis": {"methods", "models"},
-    "proofs": {"methods", "models", "analysis"},
+    "checkers": set(),
+    "models": {"checkers", "methods"},
+    "analysis": {"checkers", "methods", "models"},
+    "proofs": {"checkers", "methods", "models", "analysis"},
     "design": {"methods", "models", "analysis", "proofs"},
     "conic": {"methods"},
     "equations": {"methods"},
@@ -56,6 +57,16 @@ def test_imports(layer):
     files = [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]
     allowed = MAY_IMPORT[layer] | COMMON | {layer}
     assert [(path.name, other) for path in files for other in imported_layers(path) if other not in allowed] == []
+
+
+@pytest.mark.parametrize("path", sorted((PACKAGE / "checkers").rglob("*.py")), ids=lambda path: path.stem)
+def test_the_checkers_stand_alone_and_have_no_floats(path):
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    outside = {name for name in imported if name.partition(".")[0] not in {"flint", *sys.stdlib_module_names}}
+    assert all(name.startswith("pepfix.checkers") for name in outside)
+    assert not any(isinstance(getattr(node, "value", 0), float) or getattr(node, "id", 0) == "float" for node in nodes)
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,8 @@ def add_proof(
     from pepfix.cli._proof_report import bounds_json, bounds_text
     from pepfix.formats.proofs.certificate import write_certificate
     from pepfix.formats.proofs.certificate_latex import document_latex
-    from pepfix.proofs.certificate import NoCertificate, certify
+    from pepfix.proofs.certificate import NoCertificate
+    from pepfix.proofs.certifying import certify
 
     fields["certificate"] = None
     with outputs.attempt():

@@ -12,7 +12,7 @@ import numpy as np
 from pepfix.errors import InputError
 from pepfix.methods.symbols import refuse_sympy
 from pepfix.methods.tracing import coefficient
-from pepfix.models.tape import ORIGIN, Number, Tape
+from pepfix.models.tape import ORIGIN, Float, Number, Tape
 
 _UFUNCS = {
     "add": operator.add,
@@ -34,7 +34,7 @@ _DEGREE = "the model takes a product of three or more points; a scalar may only 
 
 def number(value: object, tape: Tape) -> Number:
     """The exact real number that a coefficient stands for. A SymPy expression with symbols stays as it is."""
-    if type(value) is int or type(value) is Fraction:
+    if type(value) in (int, Fraction, Float):
         return value
     if isinstance(value, Point | Scalar):
         raise InputError("a coefficient must be a fixed number, not a point or scalar of the model")
@@ -47,8 +47,10 @@ def number(value: object, tape: Tape) -> Number:
     result = coefficient(value)[0]
     if not isinstance(result, Fraction):
         raise InputError("a model's coefficients must be real; only step tables can be complex")
-    tape.has_floats |= not isinstance(value, numbers.Rational)
-    return result
+    if isinstance(value, numbers.Rational | str):
+        return result
+    tape.has_floats = True
+    return Float(result)
 
 
 def reciprocal(value: Number) -> Number:

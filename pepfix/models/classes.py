@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
+from pepfix.checkers.classes import is_exact
 from pepfix.errors import InputError
 from pepfix.models.algebra import Constraint, Point, Scalar, reciprocal, square
 from pepfix.models.tape import Expansion, Number, Tape
@@ -149,15 +150,25 @@ class Class:
             return self.lipschitz is not None or (self.beta is not None and holds(self.beta > 0))
         return self.L is not None
 
-    def is_exact(self, evaluations: int) -> bool:
-        """Whether so many evaluations that meet the conditions always lie on a member of the class.
+    @property
+    def certificate_kind(self) -> str:
+        if not self.linear:
+            return self.kind
+        return "quadratic" if self.kind == "function" else "linear" if self.linear == "general" else self.linear
 
-        Two points of an operator lie on a scaled rotation, which has every property that the pair has. A class that
-        a user states is taken to be whatever meets its inequalities.
-        """
-        if self.kind == "function":
-            return self.lipschitz is None or self.mu in (0, None)
-        return self.kind == "indicator" or len(self.conditions) - len(self.stated) <= 1 or evaluations <= 2
+    @property
+    def parameters(self) -> dict[str, Number]:
+        """The finite ones, by their names in a certificate."""
+        found = {"mu": self.mu, "L": self.L, "lipschitz": self.lipschitz, "diameter": self.diameter}
+        if self.certificate_kind == "operator":
+            found = {"monotone": self.mu, "lipschitz": self.lipschitz, "comonotone": self.beta}
+        elif self.linear not in (None, "symmetric"):
+            found = {"L": self.L}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def is_exact(self, evaluations: int) -> bool:
+        """Whether so many evaluations that meet the conditions always lie on a member of the class."""
+        return is_exact(self.certificate_kind, self.parameters, evaluations, is_stated=bool(self.stated))
 
 
 def function_class(mu: Number | None, L: Number | None, lipschitz: Number | None, stated: Any = None) -> Class:
@@ -201,7 +212,6 @@ def operator_class(
         beta = None
     if lipschitz is not None:
         mu = None if mu is None or holds(mu <= -lipschitz) else mu
-        beta = None if beta is None or holds(beta * lipschitz <= -1) else beta
     return Class("operator", mu, None, lipschitz, beta, stated=stated_conditions(stated))
 
 

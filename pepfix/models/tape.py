@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import math
+import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -14,7 +15,23 @@ Node = int | Combination
 """The index of a basis vector, or a sum of multiples of other nodes."""
 
 ORIGIN = 0
-_PRIME = 0xD1B54A32D192ED03AEF17502108EF32D
+
+
+def _staying_float(name: str) -> Any:
+    def method(self: Fraction, *other: Any) -> Any:
+        result = getattr(Fraction, name)(self, *other)
+        return Float(result) if type(result) is Fraction else result
+
+    return method
+
+
+class Float(Fraction):
+    """The exact number that stands for a float, or that was worked out from one. Only sums of these are mended."""
+
+    __slots__ = ()
+    __add__, __radd__, __sub__, __rsub__ = map(_staying_float, ["__add__", "__radd__", "__sub__", "__rsub__"])
+    __mul__, __rmul__, __neg__ = map(_staying_float, ["__mul__", "__rmul__", "__neg__"])
+    __truediv__, __rtruediv__ = map(_staying_float, ["__truediv__", "__rtruediv__"])
 
 
 class Row(NamedTuple):
@@ -81,12 +98,14 @@ class Expansion:
 
 
 class Tape:
-    """Nodes, each with a fingerprint: its value modulo a prime of 128 bits, at arbitrary values of the basis.
+    """Nodes, each with a fingerprint: its value modulo a prime, at random values of the basis.
 
-    Equal vectors have equal fingerprints, so a repeated point is found without writing it out.
+    Equal vectors have equal fingerprints, so a repeated point is found without writing it out. The prime has 128 bits
+    and is drawn anew in each process, so that no model can make different vectors agree, but by a chance below 1e-25.
     """
 
     def __init__(self) -> None:
+        self.prime = random_prime()
         self.nodes: list[Node] = [()]
         self.fingerprints = [0]
         self.basis: list[int] = []
@@ -100,7 +119,7 @@ class Tape:
     def new_vector(self) -> int:
         self.basis.append(len(self.nodes))
         self.nodes.append(len(self.basis) - 1)
-        self.fingerprints.append(_arbitrary(len(self.basis)))
+        self.fingerprints.append(_arbitrary(len(self.basis), self.prime))
         return self.basis[-1]
 
     def new_scalar(self) -> int:
@@ -117,29 +136,40 @@ class Tape:
 
     def products_cancel(self, products: Mapping[tuple[int, int], Number]) -> bool:
         """Whether this weighted sum of inner products of nodes is 0, whatever the basis vectors are."""
-        prints = self.fingerprints
-        return not sum(_residue(weight) * prints[u] * prints[v] for (u, v), weight in products.items()) % _PRIME
+        prints, prime = self.fingerprints, self.prime
+        return not sum(residue(weight, prime) * prints[u] * prints[v] for (u, v), weight in products.items()) % prime
 
     def sum_fingerprint(self, parts: Iterable[tuple[Number, int]]) -> int:
-        return sum(_residue(weight) * self.fingerprints[node] for weight, node in parts) % _PRIME
+        return sum(residue(weight, self.prime) * self.fingerprints[node] for weight, node in parts) % self.prime
 
 
-def _arbitrary(seed: object) -> int:
-    return int.from_bytes(hashlib.blake2b(str(seed).encode(), digest_size=16).digest()) % _PRIME
+@functools.cache
+def random_prime(bits: int = 128) -> int:
+    """A prime of this size, the same throughout the process."""
+    from flint import fmpz
+
+    while not fmpz(candidate := secrets.randbits(bits) | 1 << (bits - 1)).is_probable_prime():
+        pass
+    return candidate
+
+
+def _arbitrary(seed: object, prime: int) -> int:
+    return int.from_bytes(hashlib.blake2b(f"{prime} {seed}".encode(), digest_size=16).digest()) % prime
 
 
 @functools.lru_cache(maxsize=4096)
-def _inverse(denominator: int) -> int:
-    return pow(denominator, -1, _PRIME)
+def _inverse(denominator: int, prime: int) -> int:
+    return pow(denominator, -1, prime)
 
 
-def _residue(number: Number) -> int:
+def residue(number: Number, prime: int) -> int:
+    """The number modulo the prime. Each symbol, and each power that is no polynomial, gets a random value."""
     if isinstance(number, int | Fraction):
-        return number.numerator * _inverse(number.denominator)
+        return number.numerator * _inverse(number.denominator, prime)
     if number.is_Rational:
-        return int(number.p) * _inverse(int(number.q))
+        return int(number.p) * _inverse(int(number.q), prime)
     if number.is_Add or number.is_Mul:
-        return (sum if number.is_Add else math.prod)(map(_residue, number.args)) % _PRIME
-    if number.is_Pow and number.exp.is_Integer and (base := _residue(number.base) % _PRIME):
-        return pow(base, int(number.exp), _PRIME)
-    return _arbitrary(number)
+        return (sum if number.is_Add else math.prod)(residue(part, prime) for part in number.args) % prime
+    if number.is_Pow and number.exp.is_Integer and (base := residue(number.base, prime) % prime):
+        return pow(base, int(number.exp), prime)
+    return _arbitrary(number, prime)

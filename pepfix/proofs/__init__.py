@@ -1,1 +1,1 @@
-"""Exact certificates, their checker, and symbolic proofs."""
+"""The makers of certificates, symbolic proofs and theorems. They only propose, and `checkers` decides."""

@@ -1,4 +1,4 @@
-"""Turning a computed rate into a proof, and checking one."""
+"""Certificates, and the checkers' word on them."""
 
 import functools
 import json
@@ -9,16 +9,18 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pepfix.checkers import chain_runs, fields
+from pepfix.checkers import model as model_checker
+from pepfix.checkers import table as table_checker
 from pepfix.errors import InputError
 from pepfix.methods.table import Method
-from pepfix.proofs import chain_runs, checker, claims, model_checker
+from pepfix.proofs import claims
 from pepfix.proofs.chain import claims as chain_claims
 from pepfix.proofs.model import claims as model_claims
-from pepfix.proofs.rationals import fraction_text, to_fraction
+from pepfix.proofs.rationals import to_fraction
 from pepfix.typesetting import display, fraction
 
 if TYPE_CHECKING:
-    from pepfix.analysis.result import RateResult
     from pepfix.models.statement import Statement
     from pepfix.proofs.model.document import ExactRun, Label
 
@@ -46,7 +48,7 @@ class Certificate:
         """
         document, found = json.loads(self.text), Counter[tuple[Any, ...]]()
         for key, value in _version(document).multipliers(document):
-            found[key] += to_fraction(checker.rational(value))  # type: ignore[assignment]
+            found[key] += to_fraction(fields.rational(value))  # type: ignore[assignment]
         return {key: Fraction(value) for key, value in found.items() if value}
 
     def _repr_latex_(self) -> str | None:
@@ -85,7 +87,7 @@ class _Version(NamedTuple):
 
 
 _VERSIONS = {
-    1: _Version(checker.check, claims.table_claim, claims.table_fields, claims.table_multipliers),
+    1: _Version(table_checker.check, claims.table_claim, claims.table_fields, claims.table_multipliers),
     2: _Version(
         model_claims.check, model_claims.model_claim, model_claims.model_fields, model_claims.model_multipliers
     ),
@@ -109,9 +111,9 @@ def check_document(document: Any) -> Verification:
     """The checker's word on a certificate's JSON."""
     try:
         bounds = _version(document).check(document)
-    except checker.Malformed as error:
+    except fields.Malformed as error:
         raise InputError(str(error)) from None
-    except checker.Refuted as error:
+    except fields.Refuted as error:
         return Verification(False, None, None, str(error))
     if bounds is None:
         return Verification(True, math.inf, math.inf, None)
@@ -128,79 +130,6 @@ def verify_document(document: Any, method: Method | None = None) -> Verification
     return replace(outcome, claim=version.claim(document), ignored=ignored)
 
 
-def certify(result: "RateResult") -> Certificate:
-    """Prove a computed rate in rational arithmetic. A `tight` rate gives bounds within 2e-6, and often equal ones."""
-    from pepfix.analysis.rate import dense_if_short
-    from pepfix.analysis.result import require_rate
-
-    require_rate(result, "certify")
-    result = dense_if_short(result)
-    if result.status == "bound" and not (result._bracket or result._solved or result._chained):
-        raise NoCertificate(f"no certificate: the solver stopped ({result.reason}) before it had valid multipliers")
-    try:
-        if result._chained is not None:
-            return checked_certificate(_chain_document(result))
-        is_plain = result._question is not None and not result._question.modelled_part
-        return checked_certificate(_table_document(result) if is_plain else _model_document(result))
-    except checker.Malformed as error:
-        raise NoCertificate(f"no certificate: {error}") from None
-
-
-def _chain_document(result: "RateResult") -> dict[str, Any]:
-    from pepfix.proofs.chain.document import chain_document
-
-    assert result._chained is not None
-    if result._chained.proof is None:
-        raise NoCertificate(f"no certificate: the solver stopped ({result.reason}) before it had valid multipliers")
-    return chain_document(result._chained, result._question)
-
-
-def _model_document(result: "RateResult") -> dict[str, Any]:
-    from pepfix.machine import blas_threads
-    from pepfix.proofs.model.bounds import model_bounds, solved_again
-    from pepfix.proofs.model.document import model_document
-
-    with blas_threads(1):
-        solved = result._solved or solved_again(result)
-        document = model_document(solved.statement)
-        upper, lower = model_bounds(model_checker.Claim(document), solved)
-    if upper is None:
-        cause = "the solver's multipliers do not hold in exact arithmetic"
-        if solved.statement.tape.has_floats:
-            cause += "; if they need an identity between steps, which floats miss by rounding, give those as fractions"
-        if solved.upper == math.inf:
-            cause = f"the solver stopped ({result.reason}) before it had valid multipliers"
-        if solved.is_unbounded:
-            cause = "the program is unbounded, but no run on members of the classes was found that shows it exactly"
-        raise NoCertificate(f"no certificate: {cause}")
-    question = {key: getattr(result, key) for key in ("operator", "criterion", "initial")}
-    table = {} if result.method is None else {"table": _table(result.method)} | question
-    return dict.fromkeys(("format", "version")) | table | document | {"upper": upper, "lower": lower}
-
-
-def _table(method: Method) -> list[list[str]]:
-    return [[fraction_text(entry) for entry in row] for row in method.rows]
-
-
-def _table_document(result: "RateResult") -> dict[str, Any]:
-    from pepfix.analysis.result import plain_table
-
-    method, question = plain_table(result, "certify")
-    operator = question.operator
-    document: dict[str, Any] = {
-        "format": "pepfix-certificate",
-        "version": 1,
-        "table": _table(method),
-        "operator": {"mu": fraction_text(operator.mu), "L": fraction_text(operator.L)},
-        "criterion": result.criterion,
-        "initial": result.initial,
-    }
-    if operator.split:
-        document["operator"]["class"] = "monotone-cocoercive"
-    document["upper"], document["lower"] = _bounds(checker.Claim(document), result)
-    return document
-
-
 def certificate_of(
     statement: "Statement", multipliers: Mapping["Label", Any], run: "ExactRun | None" = None
 ) -> Certificate:
@@ -214,7 +143,7 @@ def certificate_of(
     try:
         claim = model_checker.Claim(document)
         document["upper"], document["lower"] = upper_half(claim, multipliers), lower_half(claim, run)
-    except (checker.Malformed, checker.Refuted) as error:
+    except (fields.Malformed, fields.Refuted) as error:
         raise NoCertificate(f"no certificate: {error}") from None
     return checked_certificate(document)
 
@@ -224,34 +153,6 @@ def checked_certificate(document: dict[str, Any]) -> Certificate:
     if outcome.lower is None or outcome.upper is None:
         raise NoCertificate(f"no certificate: {outcome.failure}")
     return Certificate(outcome.lower, outcome.upper, _layout(document) + "\n")
-
-
-def _bounds(claim: checker.Claim, result: "RateResult") -> tuple[dict[str, Any], dict[str, Any]]:
-    # Checking a file needs none of the numerical code, so that is loaded here.
-    from pepfix.analysis.rate import single_operator_rate
-    from pepfix.analysis.result import plain_table
-    from pepfix.machine import blas_threads
-    from pepfix.proofs.table.exact_rate import exact_bounds
-    from pepfix.proofs.table.rounded_lower import rounded_lower
-    from pepfix.proofs.table.rounded_upper import rounded_upper, single_operator_upper
-
-    method, question = plain_table(result, "certify")
-    if result.status == "unbounded":
-        return {"bound": None, "multipliers": []}, {"bound": None}
-    if (bracket := result._bracket) is None:
-        rate = single_operator_rate(method, question)
-        upper = single_operator_upper(claim, rate)
-        lower = {"bound": fraction_text(rate), "scalar": {"real": str(claim.mu), "imag": "0", "radicand": "1"}}
-    elif bracket.dual is None:
-        raise NoCertificate(f"no certificate: the solver stopped ({result.reason}) before it had valid multipliers")
-    else:
-        with blas_threads(1):
-            if exact := exact_bounds(claim, bracket):
-                return exact
-            upper, lower = rounded_upper(claim, method, bracket), rounded_lower(claim, bracket)
-    if upper is None:
-        raise NoCertificate("no certificate: the solver's multipliers do not hold in exact arithmetic")
-    return upper, lower
 
 
 def _layout(value: Any, indent: str = "") -> str:

@@ -5,17 +5,17 @@ from typing import Any
 
 from pepfix.analysis.operators import class_of_sector
 from pepfix.analysis.question import Question
+from pepfix.checkers import fields
 from pepfix.errors import excerpt
 from pepfix.methods.numbers import ComplexFraction, Exact
 from pepfix.methods.recognition import recognised_name
 from pepfix.methods.table import Method, Rows
-from pepfix.proofs import checker
 from pepfix.proofs.rationals import fraction_text, to_fraction
 
 
 def rows_of(document: Any) -> Rows:
     texts = list({text for row in document["table"] for text in row})
-    parts = (map(to_fraction, number) for number in checker.numbers([texts], is_complex=True)[0])
+    parts = (map(to_fraction, number) for number in fields.numbers([texts], is_complex=True)[0])
     values: dict[str, Exact] = {
         text: ComplexFraction(real, imag) if imag else real for text, (real, imag) in zip(texts, parts, strict=True)
     }
@@ -24,7 +24,7 @@ def rows_of(document: Any) -> Rows:
 
 def table_claim(document: Any) -> dict[str, Any]:
     """The claim of a well-formed certificate of version 1."""
-    mu, upper = (to_fraction(checker.rational(document["operator"][key])) for key in ("mu", "L"))
+    mu, upper = (to_fraction(fields.rational(document["operator"][key])) for key in ("mu", "L"))
     operator = class_of_sector(mu, upper, split="class" in document["operator"])
     return question_claim(document, Question(operator, document["criterion"], document["initial"]))
 

@@ -3,7 +3,7 @@
 import copy
 from fractions import Fraction
 
-from pepfix.proofs import checker
+from pepfix.checkers import fields
 
 
 def _places(node):
@@ -18,7 +18,7 @@ def _mutate(document, rng):
     strange = [None, True, -1, 2, 0.5, "", "*", "0", "-1", "1e300", "1+1j", "inner", "distance", [], {}, [[]], [["1"]]]
     if rng.random() < 0.2:
         del node[key]
-    elif rng.random() < 0.6 and isinstance(node[key], str) and checker._RATIONAL.fullmatch(node[key]):
+    elif rng.random() < 0.6 and isinstance(node[key], str) and fields._RATIONAL.fullmatch(node[key]):
         node[key] = str(Fraction(node[key]) * (1 + rng.choice([-1, 1]) * Fraction(1, 10 ** rng.randrange(18))))
     else:
         node[key] = rng.choice(strange)

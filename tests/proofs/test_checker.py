@@ -1,15 +1,12 @@
-import ast
 import json
 import math
 import random
-import sys
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
 import pepfix
-from pepfix.proofs import checker, model_checker
 from pepfix.proofs.certificate import verify_document
 from tests.proofs.mutations import mutated
 from tests.tables import REFERENCE
@@ -160,15 +157,3 @@ def test_mutated_files_neither_crash_nor_prove_a_falsehood(seed):
             assert outcome.lower <= truth.upper and truth.lower <= outcome.upper
             assert (outcome.upper == math.inf) == (truth.status == "unbounded")
     assert None in verdicts and len(verdicts) > 1
-
-
-@pytest.mark.parametrize("module", [checker, model_checker])
-def test_the_checker_stands_alone_and_has_no_floats(module):
-    nodes = list(ast.walk(ast.parse(Path(module.__file__).read_text(encoding="utf-8"))))
-    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    outside = {name for name in imported if name.partition(".")[0] not in sys.stdlib_module_names}
-    assert outside == {"flint"} | (set() if module is checker else {"pepfix.proofs", "pepfix.proofs.checker"})
-    assert not [
-        node for node in nodes if isinstance(getattr(node, "value", 0), float) or getattr(node, "id", 0) == "float"
-    ]

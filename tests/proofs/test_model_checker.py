@@ -10,9 +10,9 @@ import pytest
 
 import pepfix
 from pepfix import square
+from pepfix.checkers import model as model_checker
 from pepfix.formats.proofs.certificate_latex import document_latex
 from pepfix.models.model import statement_of
-from pepfix.proofs import model_checker
 from pepfix.proofs.certificate import NoCertificate, certificate_of, verify_document
 from pepfix.proofs.model.claims import MODEL_KEYS
 from pepfix.proofs.model.document import ExactRun

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pepfix.checkers import fields
+from pepfix.checkers import table as table_checker
 from pepfix.errors import InputError
 from pepfix.formats.atomic import FilePath
 from pepfix.formats.proofs import latex
@@ -10,7 +12,6 @@ from pepfix.formats.proofs.certificate import read_and_verify, require_certifica
 from pepfix.formats.proofs.chain_latex import chain_latex
 from pepfix.formats.proofs.model_latex import model_latex
 from pepfix.formats.proofs.numbers_latex import bound_of, exact, slack_squares, style_of
-from pepfix.proofs import checker
 from pepfix.proofs.certificate import Certificate
 
 
@@ -33,7 +34,7 @@ def document_latex(document: Any) -> str:
         return chain_latex(document)
     if document["version"] == 2:
         return model_latex(document)
-    claim = checker.Claim(document)
+    claim = table_checker.Claim(document)
     question = {"criterion": claim.criterion, "initial": claim.initial}
     parts = [
         latex.heading("Claim"),
@@ -56,29 +57,29 @@ def document_latex(document: Any) -> str:
     weighted = [
         (number(weight), (*(point if point <= claim.n else "*" for point in (i, j)), *[which] * claim.split))
         for which, name in enumerate(claim.inequalities)
-        for i, j, weight in checker.multipliers(claim, upper, name)
+        for i, j, weight in table_checker.multipliers(claim, upper, name)
     ]
     parts += ["Then", latex.claim(claim.n, bound, **question), latex.heading("Proof"), "Weight the inequalities:"]
     parts += [latex.weighted_inequalities(weighted)]  # type: ignore[arg-type]
-    parts += slack_squares(checker.slack(claim, upper), upper, names, claim.copies)
+    parts += slack_squares(table_checker.slack(claim, upper), upper, names, claim.copies)
     return latex.fragment([*parts, latex.identity(claim.n, bound, **question), *_worst_case(claim, lower)])
 
 
-def _worst_case(claim: checker.Claim, lower: Any) -> Iterator[str]:
+def _worst_case(claim: table_checker.Claim, lower: Any) -> Iterator[str]:
     if "scalar" not in lower and "points" not in lower:
         return
     number = style_of(lower)
     yield latex.heading("Sharpness")
     yield f"No constant below ${bound_of(lower)}$ will do. To see that, take"
     if "scalar" in lower:
-        real, imag, radicand = (checker.rational(lower["scalar"][key]) for key in ("real", "imag", "radicand"))
+        real, imag, radicand = (fields.rational(lower["scalar"][key]) for key in ("real", "imag", "radicand"))
         unit = r"\mathrm{i}" + ("" if radicand == 1 else rf"\,{latex.bracketed(number(radicand))}^{{1/2}}")
         scalar = latex.linear_combination([(number(real), ""), (number(imag) if radicand else "0", unit)])
         yield "the complex plane, $x_0 = 1$, $x_\\star = 0$ and"
         yield latex.display([rf"F x = {latex.bracketed(scalar)}\,x."])
         return
     yield "these vectors, which meet every $Q_{i,j} \\ge 0$ and so lie on such an operator, by Kirszbraun's theorem:"
-    rows = checker.numbers(lower["points"], is_complex=True)
+    rows = fields.numbers(lower["points"], is_complex=True)
     width = max(map(len, rows))
     cells = ([number(*entry) for entry in row] + ["0"] * (width - len(row)) for row in rows)
     joined = (",\\allowbreak\n".join(row) for row in cells)

@@ -4,9 +4,10 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from pepfix.checkers import chain as chain_checker
+from pepfix.checkers import fields
 from pepfix.formats.proofs import latex
 from pepfix.formats.proofs.numbers_latex import exact, rounded
-from pepfix.proofs import chain_checker, checker
 from pepfix.proofs.chain import claims as chain_claims
 
 _QUANTITIES = {
@@ -23,7 +24,7 @@ _MOST_PLAIN_DIGITS = 24
 def _number(text: str) -> str:
     """A long number is left as the decimal or the fraction that it is, with room for line breaks."""
     if len(text) <= _MOST_PLAIN_DIGITS or text.endswith(("i", "j")) or "/" in text:
-        return rounded(*checker.numbers([[text]], True)[0][0])
+        return rounded(*fields.numbers([[text]], True)[0][0])
     digits, _, exponent = text.partition("e")
     return digits + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
 
@@ -47,7 +48,7 @@ def _class_inequalities(number: int, class_: chain_checker.Class) -> Iterator[st
             rf"v_j = {v},\quad u_j = {u},\quad f_j = {value}.",
         ]
     for name, factors in class_.inequalities.items():
-        a, b, c, d = (exact(checker.rational(str(factor))) for factor in factors)
+        a, b, c, d = (exact(fields.rational(str(factor))) for factor in factors)
         left, right = (latex.linear_combination([(p, "(x_i - x_j)"), (q, "(g_i - g_j)")]) for p, q in ((a, b), (c, d)))
         lines.append(rf"Q^{{\mathrm{{{name}}}}}_{{i,j}} = \operatorname{{Re}}\langle {left},\ {right}\rangle \ge 0")
     yield latex.display(lines)

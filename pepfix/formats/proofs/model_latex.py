@@ -7,12 +7,13 @@ from typing import Any
 
 from flint import fmpq
 
+from pepfix.checkers import fields
+from pepfix.checkers import model as model_checker
+from pepfix.checkers.model import Claim, Class, Condition
 from pepfix.formats.proofs import latex
 from pepfix.formats.proofs.numbers_latex import bound_of, exact, slack_squares, style_of
-from pepfix.proofs import checker, model_checker
 from pepfix.proofs.model.claims import shown_assumptions, stated_inequalities
 from pepfix.proofs.model.notation import Notation, class_words
-from pepfix.proofs.model_checker import Claim, Class, Condition
 
 _MOVE, _CHANGE = "z_i - z_j", "p_i - p_j"
 _VALUES = r"\varphi_i - \varphi_j"
@@ -161,7 +162,7 @@ def _run(notation: _Latex, lower: Any) -> Iterator[str]:
     width, number = len(lower["weights"]), style_of(lower)
 
     def polynomial(*texts: str) -> str:
-        return latex.linear_combination(zip(map(number, map(checker.rational, texts)), ("", "t", "t^2"), strict=False))
+        return latex.linear_combination(zip(map(number, map(fields.rational, texts)), ("", "t", "t^2"), strict=False))
 
     if not width:
         yield "Take every vector to be $0$" + ", and" * bool(claim.scalars)

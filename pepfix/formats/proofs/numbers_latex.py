@@ -6,9 +6,9 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from pepfix.checkers import fields, semidefinite
 from pepfix.formats.proofs import latex
 from pepfix.methods.numbers import exact_text
-from pepfix.proofs import checker
 from pepfix.proofs.rationals import to_fraction
 from pepfix.proofs.squares import exact_squares
 
@@ -36,18 +36,18 @@ def style_of(half: Any) -> Callable[..., str]:
 
 
 def bound_of(half: Any) -> str:
-    return style_of(half)(checker.rational(half["bound"]))
+    return style_of(half)(fields.rational(half["bound"]))
 
 
 def slack_squares(form: fmpq_mat, upper: Any, names: list[str], copies: int = 1) -> Iterator[str]:
     """The sentences that write the slack, a form in the vectors of these names, as S."""
-    height = checker.rational(upper["bound"] or "0").height_bits()
+    height = fields.rational(upper["bound"] or "0").height_bits()
     listed = exact_squares(form, _READABLE_BITS + 2 * height)
-    remainder = listed is None and checker.remainder_dominates(form, upper)
+    remainder = listed is None and semidefinite.remainder_dominates(form, upper)
     if listed is None:
-        listed = upper.get("squares", []) if remainder else exact_squares(form, checker.MAX_MATRIX_BITS)
+        listed = upper.get("squares", []) if remainder else exact_squares(form, fields.MAX_MATRIX_BITS)
     if remainder and upper.get("kernel"):
-        echelon, rank = checker.matrix(checker.numbers(upper["kernel"]), form.nrows()).rref()
+        echelon, rank = fields.matrix(fields.numbers(upper["kernel"]), form.nrows()).rref()
         rows = echelon.tolist()[:rank]
         pivots = [next(j for j, entry in enumerate(row) if entry) for row in rows]
         reduced = {
@@ -60,7 +60,7 @@ def slack_squares(form: fmpq_mat, upper: Any, names: list[str], copies: int = 1)
         names = [f"y_{{{j}}}" if j in reduced else "" for j in range(len(names))]
     yield "What is left is a sum of squares" + (", and a remainder $R$:" if remainder else ":")
     number = rounded if remainder else style_of(upper)
-    yield latex.sum_of_squares(_square(square, names, copies, number) for square in checker.numbers(listed))
+    yield latex.sum_of_squares(_square(square, names, copies, number) for square in fields.numbers(listed))
     if remainder:
         count = sum(map(bool, names))
         yield latex.display(["{}+ R."])
@@ -73,7 +73,7 @@ def slack_squares(form: fmpq_mat, upper: Any, names: list[str], copies: int = 1)
 
 
 def _square(
-    square: list[checker.Number], names: list[str], copies: int, number: Callable[..., str]
+    square: list[fields.Number], names: list[str], copies: int, number: Callable[..., str]
 ) -> tuple[str, list[latex.Term]]:
     """One square. If it was rounded, a power of ten moves into the weight, to bring its largest coefficient near 1."""
     weight, *vector = (real for real, _ in square)

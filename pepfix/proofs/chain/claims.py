@@ -7,12 +7,13 @@ from typing import Any
 
 from pepfix.analysis.operators import OperatorClass, class_of_sector, operator_class
 from pepfix.analysis.question import Question
+from pepfix.checkers import chain as chain_checker
+from pepfix.checkers import fields
 from pepfix.errors import InputError
 from pepfix.methods.named import named_method
 from pepfix.methods.numbers import ComplexFraction, Exact, exact_text
 from pepfix.methods.recurrence import Recurrence, Residues, schedule_recurrence, step_of, without_repeats
 from pepfix.methods.table import Method
-from pepfix.proofs import chain_checker, checker
 from pepfix.proofs.rationals import to_fraction
 
 _SHOWN_STEPS = 12
@@ -42,7 +43,7 @@ class Points:
     def _row(self, texts: list[str]) -> list[Exact]:
         for text in texts:
             if text not in self._numbers:
-                real, imag = map(to_fraction, checker.numbers([[text]], True)[0][0])
+                real, imag = map(to_fraction, fields.numbers([[text]], True)[0][0])
                 self._numbers[text] = ComplexFraction(real, imag) if imag else real
         return [self._numbers[text] for text in texts]
 

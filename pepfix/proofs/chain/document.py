@@ -15,7 +15,7 @@ from pepfix.analysis.chain.rows import QUANTITY, SOLUTION
 from pepfix.analysis.chain.solving import Chained, Proof
 from pepfix.analysis.chain.stages import Chain
 from pepfix.analysis.question import Question
-from pepfix.proofs.chain_checker import real_form
+from pepfix.checkers.chain import real_form
 from pepfix.proofs.rationals import complex_text, decimal_text, fraction_text, rounded, to_flint
 
 # A potential is a small difference of large terms where the state's vectors are close to one another.

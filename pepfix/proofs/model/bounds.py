@@ -12,15 +12,15 @@ from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.result import RateResult
 from pepfix.analysis.table.as_model import table_model
+from pepfix.checkers import fields
+from pepfix.checkers.model import Claim
 from pepfix.models.algebra import Scalar
 from pepfix.models.model import statement_of
-from pepfix.proofs import checker
 from pepfix.proofs.model.exact import exact_lower, exact_upper
 from pepfix.proofs.model.face import Face
 from pepfix.proofs.model.growth import growing_lower, solved_afresh
 from pepfix.proofs.model.lower import member_run, reached, rounded_lower, shortened, zero_run
 from pepfix.proofs.model.upper import rounded_upper, upper_half
-from pepfix.proofs.model_checker import Claim
 from pepfix.proofs.rationals import to_flint
 
 Half = dict[str, Any]
@@ -47,7 +47,7 @@ def model_bounds(claim: Claim, solved: Solved) -> tuple[Half | None, Half]:
     # The search for equal bounds rests on guesses, and any of them may lead to a singular or overflowing matrix.
     with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
         if _may_be_simple(solved) and (found := exact_upper(proof, solved.proof)):
-            value = checker.rational(found[0]["bound"])
+            value = fields.rational(found[0]["bound"])
             upper = found[0] if value.height_bits() <= _SIMPLE_BITS else None
             if equal := exact_lower(runs, solved.runs, found[1], value):
                 return found[0], equal
@@ -62,11 +62,11 @@ def _lower(runs: Face, solved: Solved) -> Half | None:
     claim, found = runs.claim, []
     if solved.member is not None:
         found.append(shortened(reached(claim, member_run(solved.member))))
-    if solved.runs.run is not None and all(class_.is_exact or len(class_.points) <= 2 for class_ in claim.classes):
+    if solved.runs.run is not None and all(class_.is_exact for class_ in claim.classes):
         found.append(rounded_lower(runs, solved.runs) or _with_short_vectors(claim, solved))
-    if not any(half and checker.rational(half["bound"]) > to_flint(max(solved.whole.floor, 0.0)) for half in found):
+    if not any(half and fields.rational(half["bound"]) > to_flint(max(solved.whole.floor, 0.0)) for half in found):
         found.insert(0, reached(claim, zero_run(claim)))
-    return max(filter(None, found), key=lambda half: checker.rational(half["bound"]), default=None)
+    return max(filter(None, found), key=lambda half: fields.rational(half["bound"]), default=None)
 
 
 def _with_short_vectors(claim: Claim, solved: Solved) -> Half | None:
@@ -93,7 +93,7 @@ def _without_limits(claim: Claim, solved: Solved) -> Half | None:
     if smaller.proof.dual is not None and not smaller.is_unbounded:
         upper = rounded_upper(face, smaller.proof)
     upper = upper or upper_half(face, {("measure", 0): fmpq(1)}, fmpq_mat(claim.order, 0))
-    return upper if upper and checker.rational(upper["bound"]) <= 0 else None
+    return upper if upper and fields.rational(upper["bound"]) <= 0 else None
 
 
 def _may_be_simple(solved: Solved) -> bool:

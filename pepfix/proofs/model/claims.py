@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pepfix.analysis.question import Question
+from pepfix.checkers import fields
+from pepfix.checkers import model as model_checker
 from pepfix.errors import InputError
-from pepfix.proofs import checker, claims, model_checker
+from pepfix.proofs import claims
 from pepfix.proofs.model.notation import Notation, class_words
 
 if TYPE_CHECKING:
@@ -17,21 +19,21 @@ _QUANTITY = ("products", "values", "constant")
 
 
 def question_of(document: Any) -> Question:
-    return Question.parse(*(checker.field(document, key, str) for key in _TABLE_KEYS[1:]))
+    return Question.parse(*(fields.field(document, key, str) for key in _TABLE_KEYS[1:]))
 
 
 def posed_table(document: Any) -> "TableModel":
     """The model of the table and the question that a certificate names."""
     from pepfix.analysis.table.as_model import table_model
 
-    table = checker.numbers(checker.field(document, "table", list))
-    if len(table) > checker.MAX_STEPS or any(len(row) != i for i, row in enumerate(table, 1)):
-        raise checker.Malformed(f"the table must have at most {checker.MAX_STEPS:,} rows, with i entries in row i")
-    checker.limit_size(len(table) ** 3 // 8, [real for row in table for real, _ in row])
+    table = fields.numbers(fields.field(document, "table", list))
+    if len(table) > fields.MAX_STEPS or any(len(row) != i for i, row in enumerate(table, 1)):
+        raise fields.Malformed(f"the table must have at most {fields.MAX_STEPS:,} rows, with i entries in row i")
+    fields.limit_size(len(table) ** 3 // 8, [real for row in table for real, _ in row])
     try:
         return table_model(claims.rows_of(document), question_of(document))
     except InputError as error:
-        raise checker.Malformed(error.cause) from None
+        raise fields.Malformed(error.cause) from None
 
 
 def check(document: Any) -> tuple[Any, Any]:
@@ -44,7 +46,7 @@ def check(document: Any) -> tuple[Any, Any]:
 
         expected = model_document(Basis(statement_of(posed_table(document).model)).statement())
         if different := [key for key in MODEL_KEYS if document[key] != expected[key]]:
-            raise checker.Refuted(f"the field '{different[0]}' is not that of the table and the question")
+            raise fields.Refuted(f"the field '{different[0]}' is not that of the table and the question")
     return bounds
 
 
@@ -97,7 +99,7 @@ def model_claim(document: Any) -> dict[str, Any]:
         try:
             posed_table(document)
             return claims.question_claim(document, question_of(document)) | {"model": model}
-        except checker.Malformed as error:
+        except fields.Malformed as error:
             raise InputError(str(error)) from None
     measure = model["measures"][0] if len(claim.measures) == 1 else "the least of the measures"
     question = {

@@ -9,20 +9,20 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from pepfix.checkers import fields, semidefinite
+from pepfix.checkers import model as model_checker
 from pepfix.errors import InputError
 from pepfix.models.algebra import Constraint, MatrixConstraint, Point, Scalar
 from pepfix.models.classes import Condition
 from pepfix.models.linear import base_of
 from pepfix.models.statement import Record, Statement
 from pepfix.models.tape import Expansion, Row
-from pepfix.proofs import checker, model_checker
 from pepfix.proofs.rationals import decimal_text, rounded
 from pepfix.proofs.squares import exact_squares, rounded_squares
 
 Label = tuple[Any, ...]
 """(record's number, condition's name, i, j), ("measure", k), or ("assumption", k), with i ≥ j if it is a matrix."""
 
-_PARAMETERS = {"monotone": "mu", "comonotone": "beta"}
 _FEW = 8
 SHORT_BITS = 20
 
@@ -52,9 +52,9 @@ def with_decimals(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(with_decimals, value))
     if isinstance(value, str) and "/" in value and len(value) < 400:
-        number = checker.rational(value)
+        number = fields.rational(value)
         decimal = decimal_text(rounded(number, len(value)))
-        return decimal if len(decimal) < len(value) and checker.rational(decimal) == number else value
+        return decimal if len(decimal) < len(value) and fields.rational(decimal) == number else value
     return value
 
 
@@ -119,10 +119,8 @@ def _template(condition: Condition) -> dict[str, Any]:
 
 def _class(record: Record, vectors: _Vectors) -> dict[str, Any]:
     class_ = record.class_
-    kind = class_.kind if not class_.linear else "quadratic" if class_.kind == "function" else class_.linear
-    item: dict[str, Any] = {"name": record.name, "kind": "linear" if kind == "general" else kind}
-    given = {key: getattr(class_, _PARAMETERS.get(key, key)) for key in model_checker.PARAMETERS[item["kind"]]}
-    item |= {key: text(value) for key, value in given.items() if value is not None}
+    item: dict[str, Any] = {"name": record.name, "kind": class_.certificate_kind}
+    item |= {key: text(value) for key, value in class_.parameters.items()}
     if class_.linear:
         item["base"] = base_of(record)
     if class_.stated:
@@ -202,7 +200,7 @@ def semidefinite_hints(form: fmpq_mat, kernel: fmpq_mat | None = None, most_digi
     if kernel is None and form.nrows() <= 4 * _FEW and (squares := exact_squares(form, 64 + 4 * height)) is not None:
         return {"squares": squares}
     kernel = null_rows(form) if kernel is None else kernel
-    if (indices := checker.free_indices(form, kernel)) is None:
+    if (indices := semidefinite.free_indices(form, kernel)) is None:
         return None
     if len(indices) <= _FEW and (squares := exact_squares(form, 200)) is not None:
         return {"squares": squares}

@@ -17,7 +17,8 @@ from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.dense_system import Iterate, iterates
 from pepfix.analysis.engine.runs import measured
 from pepfix.analysis.model.program import ModelProgram
-from pepfix.proofs import checker, model_checker
+from pepfix.checkers import fields
+from pepfix.checkers import model as model_checker
 from pepfix.proofs.model.document import Label, listed_run, null_rows
 from pepfix.proofs.model.face import Face, beside, decimals, floats, selection, short
 from pepfix.proofs.model.lower import Draft, equalities, reached, zero_run
@@ -122,7 +123,7 @@ def exact_upper(face: Face, bracket: Bracket) -> tuple[dict[str, Any], dict[Labe
         for digits in 2, 5, 12:
             multipliers = projected(face, active, kernel, digits)
             if multipliers is not None and (upper := upper_half(face, multipliers, kernel)):
-                if checker.rational(upper["bound"]) <= to_flint(bracket.upper):
+                if fields.rational(upper["bound"]) <= to_flint(bracket.upper):
                     return upper, multipliers
                 break
     return None
@@ -177,7 +178,7 @@ def exact_lower(face: Face, bracket: Bracket, multipliers: dict[Label, fmpq], ra
             draft.pin(list(pinned), [rate * int(label[0] == "measure") for label in pinned])
             if (run := draft.run()) is None or any(weight < 0 for weight in run.weights or ()):
                 break
-            if (lower := reached(claim, run)) and checker.rational(lower["bound"]) == rate:
+            if (lower := reached(claim, run)) and fields.rational(lower["bound"]) == rate:
                 return lower
             value = model_checker.Run(claim, listed_run(run))
             broken: list[Label] = [

@@ -13,9 +13,9 @@ from flint import fmpq, fmpq_mat
 from pepfix.analysis.engine.program import Dual
 from pepfix.analysis.model.layout import ASSUMED, DIAGONAL, EQUALITY, MATRIX, MEASURED, OFF_DIAGONAL
 from pepfix.analysis.model.program import ModelProgram
+from pepfix.checkers.model import Claim, Quantity, combination
 from pepfix.models.tape import Row
 from pepfix.proofs.model.document import Label, listed_assumptions
-from pepfix.proofs.model_checker import Claim, Quantity, combination
 from pepfix.proofs.rationals import rounded, to_flint
 
 _DEPENDENT = 1e-11

@@ -16,13 +16,14 @@ from pepfix.analysis.model.faces import evident_face
 from pepfix.analysis.model.probes import probe
 from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.model.solving import solve
+from pepfix.checkers import fields
+from pepfix.checkers import model as model_checker
+from pepfix.checkers.model import Claim
 from pepfix.models.algebra import Constraint, Scalar
 from pepfix.models.statement import Statement
-from pepfix.proofs import checker, model_checker
 from pepfix.proofs.model.document import listed_run, model_document
 from pepfix.proofs.model.face import Face, beside, decimals, floats, selection, solved_exactly
 from pepfix.proofs.model.lower import drafted, member_run, rounded_lower, zero_run
-from pepfix.proofs.model_checker import Claim
 
 Half = dict[str, Any]
 
@@ -34,7 +35,7 @@ def growing_lower(claim: Claim, solved: Solved) -> Half | None:
         try:
             if model_checker.attained(claim, lower) == math.inf:
                 return {"bound": None} | lower
-        except (checker.Refuted, checker.Malformed):
+        except (fields.Refuted, fields.Malformed):
             continue
     return None
 

@@ -18,7 +18,8 @@ from pepfix.analysis.engine.forms import triangular
 from pepfix.analysis.engine.runs import Run
 from pepfix.analysis.model.layout import EQUALITY
 from pepfix.analysis.model.members import MemberRun
-from pepfix.proofs import checker, model_checker
+from pepfix.checkers import fields
+from pepfix.checkers import model as model_checker
 from pepfix.proofs.model.document import SHORT_BITS, ExactRun, Label, exact, listed_run, with_decimals
 from pepfix.proofs.model.face import Face, beside, decimals, exact_rows, floats, pivots, selection, short, solution
 from pepfix.proofs.rationals import decimal_text, rounded, to_flint
@@ -117,10 +118,10 @@ class Draft:
         order, metric = self.metric.nrows(), self.metric.tolist()
         mixed = [(i, j) for i in range(order) for j in range(i) if metric[i][j]]
         if mixed and order <= _FEW:
-            if (squares := exact_squares(self.metric, checker.MAX_DIGITS)) is None:
+            if (squares := exact_squares(self.metric, fields.MAX_DIGITS)) is None:
                 return None
-            weights = [checker.rational(square[0]) for square in squares]
-            columns = checker.matrix(checker.numbers([square[1:] for square in squares]), order).transpose()
+            weights = [fields.rational(square[0]) for square in squares]
+            columns = fields.matrix(fields.numbers([square[1:] for square in squares]), order).transpose()
         else:
             # W is near its diagonal, so each entry off that can be the square of two coordinates.
             weights, columns = [metric[i][i] for i in range(order)], fmpq_mat(order, order + len(mixed))
@@ -150,7 +151,7 @@ def member_run(member: MemberRun) -> ExactRun:
 
 def shortened(lower: dict[str, Any] | None) -> dict[str, Any] | None:
     """The same half with a bound of nine digits, unless its bound is short."""
-    if lower is None or (bound := checker.rational(lower["bound"])).height_bits() <= SHORT_BITS:
+    if lower is None or (bound := fields.rational(lower["bound"])).height_bits() <= SHORT_BITS:
         return lower
     return with_decimals(lower) | {"bound": decimal_text(rounded(bound, 9, decimal.ROUND_FLOOR))}
 
@@ -162,7 +163,7 @@ def reached(claim: model_checker.Claim, run: ExactRun | None) -> dict[str, Any] 
     listed = listed_run(run)
     try:
         return {"bound": str(model_checker.attained(claim, listed))} | listed
-    except (checker.Refuted, checker.Malformed):
+    except (fields.Refuted, fields.Malformed):
         return None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import fmpq
 
-from pepfix.proofs.model_checker import Claim, Class, Quantity, entries
+from pepfix.checkers.model import Claim, Class, Quantity, entries
 
 _PLAIN_NAME = re.compile(r"(?![xvsuyzpwmtHWSR]$)[A-Za-z][0-9]{0,5}'?")
 _INLINE_TERMS = 4

@@ -14,7 +14,8 @@ from flint import fmpq, fmpq_mat
 
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.program import Dual
-from pepfix.proofs import checker, model_checker
+from pepfix.checkers import fields
+from pepfix.checkers import model as model_checker
 from pepfix.proofs.model.document import SHORT_BITS, Label, listed_multipliers, semidefinite_hints, with_decimals
 from pepfix.proofs.model.face import Face, beside, short, solved_exactly
 from pepfix.proofs.rationals import decimal_text, rounded
@@ -68,7 +69,7 @@ def upper_half(face: Face, multipliers: dict[Label, fmpq], kernel: fmpq_mat) -> 
         lists = {"contradiction": True} | lists | {"measures": []}
     try:
         total = model_checker.weighted_sum(claim, lists)
-    except checker.Refuted:
+    except fields.Refuted:
         return None
     if not (has_measure or total.constant < 0):
         return None
@@ -98,7 +99,7 @@ def rounded_upper(face: Face, bracket: Bracket) -> dict[str, Any] | None:
         for digits in precisions:
             multipliers = projected(face, guesses, face.rest, digits)
             if multipliers is not None and (upper := upper_half(face, multipliers, face.rest)):
-                if upper["bound"] and (bound := checker.rational(upper["bound"])).height_bits() > SHORT_BITS:
+                if upper["bound"] and (bound := fields.rational(upper["bound"])).height_bits() > SHORT_BITS:
                     upper = with_decimals(upper) | {"bound": decimal_text(rounded(bound, 9, decimal.ROUND_CEILING))}
                 return upper
     return None

@@ -12,7 +12,8 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from pepfix.analysis.engine.bracket import Bracket
-from pepfix.proofs import checker
+from pepfix.checkers import semidefinite
+from pepfix.checkers import table as table_checker
 from pepfix.proofs.rationals import rounded, to_flint
 from pepfix.proofs.squares import exact_squares, rounded_squares
 from pepfix.proofs.table.exact_runs import ExactRun, exact_runs
@@ -25,13 +26,13 @@ _READABLE = 20
 _FEW = 8
 
 
-def exact_bounds(claim: checker.Claim, bracket: Bracket) -> tuple[dict[str, Any], dict[str, Any]] | None:
+def exact_bounds(claim: table_checker.Claim, bracket: Bracket) -> tuple[dict[str, Any], dict[str, Any]] | None:
     """The upper and the lower half of such a certificate, if one is found."""
     program = bracket.program
     plain = claim.copies == 1 and not claim.split and program.table.size == claim.n + 1 and program.question.anchored
     for run in exact_runs(claim, bracket) if plain else ():
         lower = run.witness()
-        rate = checker.attained(claim, lower)
+        rate = table_checker.attained(claim, lower)
         forces = run.forces(rate)
         for truss in _trusses(run, bracket):
             multipliers = _balance(run, forces, truss)
@@ -106,9 +107,9 @@ def _upper(run: ExactRun, rate: fmpq, multipliers: dict[Pair, fmpq]) -> dict[str
     claim = run.claim
     listed = [[i, j if j <= claim.n else "*", str(value)] for (i, j), value in sorted(multipliers.items()) if value]
     upper = {"bound": str(rate), "multipliers": listed}
-    form = checker.slack(claim, upper)
+    form = table_checker.slack(claim, upper)
     kernel = fmpq_mat(run.basis()).transpose()
-    if (indices := checker.free_indices(form, kernel)) is None:
+    if (indices := semidefinite.free_indices(form, kernel)) is None:
         return None
     height = max(value.height_bits() for value in [rate, *multipliers.values()])
     hint = {"kernel": [list(map(str, row)) for row in kernel.tolist()]}

@@ -14,7 +14,8 @@ from flint import fmpq, fmpq_poly
 
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.table.linear import boundary, ratios_at
-from pepfix.proofs.checker import Claim, Refuted, attained
+from pepfix.checkers.fields import Refuted
+from pepfix.checkers.table import Claim, attained
 from pepfix.proofs.rationals import to_flint
 
 Increments = list[list[tuple[int, fmpq]]]

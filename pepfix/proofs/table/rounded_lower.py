@@ -11,19 +11,20 @@ from flint import fmpq, fmpq_mat
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.forms import triangular
 from pepfix.analysis.worst_points import coordinates
-from pepfix.proofs import checker
+from pepfix.checkers import fields
+from pepfix.checkers import table as table_checker
 from pepfix.proofs.rationals import complex_text, decimal_text, rounded, to_flint
 
 _LOSS = 2e-7
 
 
-def rounded_lower(claim: checker.Claim, bracket: Bracket) -> dict[str, Any]:
+def rounded_lower(claim: table_checker.Claim, bracket: Bracket) -> dict[str, Any]:
     """The first rational worst case that loses next to nothing, or else the best one."""
     best, witness = fmpq(0), {}
     for candidate in _candidates(claim, bracket):
         try:
-            value = checker.attained(claim, candidate)
-        except checker.Refuted:
+            value = table_checker.attained(claim, candidate)
+        except fields.Refuted:
             continue
         if value > best:
             best, witness = value, candidate
@@ -32,7 +33,7 @@ def rounded_lower(claim: checker.Claim, bracket: Bracket) -> dict[str, Any]:
     return {"bound": decimal_text(rounded(best, 9, decimal.ROUND_FLOOR))} | witness
 
 
-def _candidates(claim: checker.Claim, bracket: Bracket) -> Iterator[dict[str, Any]]:
+def _candidates(claim: table_checker.Claim, bracket: Bracket) -> Iterator[dict[str, Any]]:
     program = bracket.program
     if program.linear.value < bracket.lower * (1 - _LOSS):
         frame = bracket.inner_run(_LOSS).frame
@@ -42,7 +43,7 @@ def _candidates(claim: checker.Claim, bracket: Bracket) -> Iterator[dict[str, An
         yield {"scalar": _scalar(claim, program.linear.offset, digits)}
 
 
-def _scalar(claim: checker.Claim, offset: complex, digits: int) -> dict[str, str]:
+def _scalar(claim: table_checker.Claim, offset: complex, digits: int) -> dict[str, str]:
     """A scalar of the class near the given one: on the boundary, or just inside if its imaginary part is rounded."""
     shift = max(claim.mu, fmpq(0))
     real = min(max(shift + to_flint(rounded(offset.real, digits)), claim.mu), claim.L)
@@ -57,7 +58,7 @@ def _scalar(claim: checker.Claim, offset: complex, digits: int) -> dict[str, str
     return {"real": str(real), "imag": str(to_flint(height) * (-1 if offset.imag < 0 else 1)), "radicand": "1"}
 
 
-def _points(claim: checker.Claim, bracket: Bracket, frame: np.ndarray, digits: int) -> list[list[str]]:
+def _points(claim: table_checker.Claim, bracket: Bracket, frame: np.ndarray, digits: int) -> list[list[str]]:
     """x₀ − x* and the residuals in decimals, each to `digits` digits of the size that matters for it.
 
     With a shift s > 0, F xᵢ is s(xᵢ − x*) plus the frame's row. That xᵢ is the exact one, from the residuals as they

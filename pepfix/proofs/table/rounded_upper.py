@@ -13,8 +13,9 @@ from flint import fmpq
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.program import Dual
 from pepfix.analysis.engine.upper_check import checked_bound
+from pepfix.checkers import fields
+from pepfix.checkers import table as table_checker
 from pepfix.methods.table import Method
-from pepfix.proofs import checker
 from pepfix.proofs.rationals import decimal_text, rounded, to_flint
 from pepfix.proofs.squares import exact_squares, rounded_squares
 
@@ -23,11 +24,11 @@ _LOSS = 4e-7
 _PRECISION_TRIES = 5
 
 
-def empty_upper(claim: checker.Claim, bound: str) -> dict[str, Any]:
+def empty_upper(claim: table_checker.Claim, bound: str) -> dict[str, Any]:
     return {"bound": bound, "multipliers": []} | {name: [] for name in claim.inequalities}
 
 
-def rounded_upper(claim: checker.Claim, method: Method, bracket: Bracket) -> dict[str, Any] | None:
+def rounded_upper(claim: table_checker.Claim, method: Method, bracket: Bracket) -> dict[str, Any] | None:
     program = bracket.program
     labels = [*program.table.first_occurrence.tolist(), "*"]
     names = list(claim.inequalities)
@@ -38,10 +39,10 @@ def rounded_upper(claim: checker.Claim, method: Method, bracket: Bracket) -> dic
             upper[names[kind]].append([labels[i], labels[j], decimal_text(rounded(value, digits))])
         repeats = _repeats(method, program.table.point_of, labels)
         precision = 16 + math.ceil(2 * spread * (program.question.operator.mu > 0))
-        form = None if repeats else checker.slack(claim, upper)
+        form = None if repeats else table_checker.slack(claim, upper)
         for _ in range(_PRECISION_TRIES):
             trial, extra = _with_repeats(claim, upper, repeats, precision) if repeats else (upper, 0)
-            slack = checker.slack(claim, trial) if form is None else form
+            slack = table_checker.slack(claim, trial) if form is None else form
             if (squares := rounded_squares(slack, range(slack.nrows()), precision + extra)) is not None:
                 return trial | {"squares": squares}
             precision *= 2
@@ -71,7 +72,7 @@ def _repeats(method: Method, point_of: np.ndarray, labels: list[Any]) -> list[tu
 
 
 def _with_repeats(
-    claim: checker.Claim, upper: dict[str, Any], repeats: list[tuple[int, int, bool]], digits: int
+    claim: table_checker.Claim, upper: dict[str, Any], repeats: list[tuple[int, int, bool]], digits: int
 ) -> tuple[dict[str, Any], int]:
     """Add the pairs that force equal points to have equal residuals, and say how many more digits that takes.
 
@@ -80,7 +81,7 @@ def _with_repeats(
     reach = max(sum(abs(real) + abs(imag) for real, imag in row) for row in claim.table)
     growth = rounded(8 * len(repeats) * (1 + 2 * reach * (abs(claim.mu) + claim.L)) ** 2, 1).adjusted() + 1
     name = "cocoercive" if claim.split else "multipliers"
-    weights = [checker.rational(entry[2]) for key in claim.inequalities for entry in upper[key]]
+    weights = [fields.rational(entry[2]) for key in claim.inequalities for entry in upper[key]]
     lowest = exponent = rounded(max([fmpq(1), *weights]), 1).adjusted() + growth + digits
     added = []
     for i, j, depends in reversed(repeats):
@@ -89,7 +90,7 @@ def _with_repeats(
     return upper | {name: upper[name] + added[::-1]}, exponent - lowest + growth + digits
 
 
-def single_operator_upper(claim: checker.Claim, rate: Fraction) -> dict[str, Any] | None:
+def single_operator_upper(claim: table_checker.Claim, rate: Fraction) -> dict[str, Any] | None:
     """For μ = L, where a heavy weight on each pair with x* forces F xᵢ = μ(xᵢ − x*)."""
     bound = decimal_text(rounded(to_flint(rate) * fmpq(10**7 + 1, 10**7), 9, decimal.ROUND_CEILING))
     for digits in 10, 20, 40, 80, 160, 320, 640:
@@ -97,7 +98,7 @@ def single_operator_upper(claim: checker.Claim, rate: Fraction) -> dict[str, Any
         for name in claim.inequalities:
             weight = fmpq(10) ** digits * (claim.L if name == "monotone" else 1)
             upper[name] = [[i, "*", str(weight)] for i in range(claim.n + 1)]
-        form = checker.slack(claim, upper)
+        form = table_checker.slack(claim, upper)
         squares = rounded_squares(form, range(form.nrows()), 3 * digits) if rate else exact_squares(form, 100 * digits)
         if squares is not None:
             return upper | {"squares": squares}

@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
-from pepfix.proofs.checker import is_semidefinite
+from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.proofs.rationals import rounded, to_flint
 from pepfix.proofs.symbolic.ratios import rational
 from pepfix.proofs.theorems.induction import Induction, less, link_drop, link_run

@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
-from pepfix.proofs.checker import is_semidefinite
+from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.proofs.theorems.induction import Induction, Multipliers
 from pepfix.proofs.theorems.runs import NumericRun, Quadratic, exact_value, scaled, weighted
 from pepfix.proofs.theorems.scheme import NOW, SETUP, Name, Time, Vector, added

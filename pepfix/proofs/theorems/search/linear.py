@@ -12,9 +12,9 @@ import numpy as np
 import sympy
 from flint import fmpq
 
+from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
-from pepfix.proofs.checker import is_semidefinite
 from pepfix.proofs.rationals import rounded, to_flint
 from pepfix.proofs.symbolic.ratios import rational
 from pepfix.proofs.theorems.induction import Induction, Multipliers

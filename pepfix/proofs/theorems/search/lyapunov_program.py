@@ -10,7 +10,7 @@ import sympy
 from flint import fmpq, fmpq_mat
 
 from pepfix.analysis.engine.interior_point import states
-from pepfix.proofs.checker import is_semidefinite
+from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.proofs.symbolic.ratios import rational
 from pepfix.proofs.theorems.runs import Quadratic, Run, exact_value, scaled
 from pepfix.proofs.theorems.scheme import FINISH, NOW, SETUP, Form, Inequality, Name, Scheme, Time, Vector, added

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
-from pepfix.proofs.checker import is_semidefinite
+from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.proofs.theorems.induction import Induction
 from pepfix.proofs.theorems.runs import NumericRun, scaled
 from pepfix.proofs.theorems.scheme import SETUP, Form, Name, Time, Vector, added, k, n

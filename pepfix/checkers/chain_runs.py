@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from pepfix.proofs.chain_checker import Claim, check_upper, real_form, selection
-from pepfix.proofs.checker import Malformed, Refuted, field, numbers, rational
+from pepfix.checkers.chain import Claim, check_upper, real_form, selection
+from pepfix.checkers.fields import Malformed, Refuted, field, numbers, rational
 
 _SPARE_BITS, _MOST_BITS = 384, 4096
 _ZERO = fmpq(0)

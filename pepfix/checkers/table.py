@@ -1,4 +1,4 @@
-"""Checks a certificate in exact rational arithmetic. It needs python-flint and nothing else from pepfix.
+"""Checks a certificate in exact rational arithmetic.
 
 Every vector of the method is a combination of x₀ − x*, F x₀, …, F xₙ, and is held as its row of coefficients.
 The points are numbered 0…n, and n + 1 is x*. For a complex table, a matrix A + iB is held as [[A, B], [−B, A]],
@@ -9,86 +9,16 @@ bound · initial − criterion − Σ λ · inequality, is a positive semidefini
 Lower bound: points that meet every inequality lie on an operator of the class, by Kirszbraun's theorem.
 """
 
-import functools
-import re
 from typing import Any
 
-from flint import fmpq, fmpq_mat, fmpz
+from flint import fmpq, fmpq_mat
 
-MAX_STEPS = 2000
-MAX_DIGITS = 200_000
-MAX_MATRIX_BITS = 2**33
-MAX_UNAIDED_WORK = 3 * 10**11
+from pepfix.checkers.fields import MAX_STEPS, Malformed, Number, Refuted, field, limit_size, matrix, numbers, rational
+from pepfix.checkers.semidefinite import require_semidefinite_slack
 
-_RATIONAL = re.compile(r"(-?[0-9]+)(?:/([0-9]+)|(?:\.([0-9]+))?(?:e([-+]?[0-9]{1,4}))?)")
-_COMPLEX = re.compile(r"(.*[0-9])(?:\+|(?=-))(.+)[ij]")
 _ZERO = fmpq(0)
 
-Number = tuple[fmpq, fmpq]
 Inequality = tuple[Any, Any, Any, Any]
-
-
-class Malformed(ValueError):
-    """The file is not a certificate that this checker can read."""
-
-
-class Refuted(ValueError):
-    """The certificate does not prove what it claims."""
-
-
-def field(owner: Any, key: str, kind: type) -> Any:
-    if not isinstance(owner, dict) or type(owner.get(key)) is not kind:
-        raise Malformed(f"the field '{key}' is missing or is not of type {kind.__name__}")
-    return owner[key]
-
-
-def rational(text: Any) -> fmpq:
-    match = _RATIONAL.fullmatch(text) if isinstance(text, str) and len(text) <= MAX_DIGITS else None
-    if not match or not (match[2] or "1").strip("0"):
-        raise Malformed(f"{text!r:.40} is not a rational number of at most {MAX_DIGITS:,} digits in a string")
-    whole, denominator, decimals, exponent = match.groups("")
-    if decimals or exponent:
-        return fmpz(whole + decimals) * fmpq(10) ** (int(exponent or 0) - len(decimals))
-    return fmpq(fmpz(whole), fmpz(denominator or 1))
-
-
-def numbers(rows: Any, is_complex: bool = False) -> list[list[Number]]:
-    """Rows of strings as rows of (real part, imaginary part)."""
-
-    @functools.cache
-    def number(text: str) -> Number:
-        match = is_complex and text.endswith(("i", "j")) and len(text) <= MAX_DIGITS and _COMPLEX.fullmatch(text)
-        return (rational(match[1]), rational(match[2])) if match else (rational(text), _ZERO)
-
-    if type(rows) is not list or any(type(row) is not list or {*map(type, row)} - {str} for row in rows):
-        raise Malformed("a matrix must be a list of lists of strings")
-    return [list(map(number, row)) for row in rows]
-
-
-def limit_size(entries: int, values: Any) -> fmpz:
-    """The values' common denominator. Refuses a matrix of this many entries if it would be too large with it."""
-    common, tallest = fmpz(1), max((value.height_bits() for value in values), default=0)
-    for denominator in {int(value.q) for value in values} | {1}:
-        common = common.lcm(denominator)
-        if entries * (common.bit_length() + tallest) > MAX_MATRIX_BITS:
-            raise Malformed("the certificate is oversized: its numbers have too many digits for its order")
-    return common
-
-
-def matrix(rows: list[list[Number]], columns: int, copies: int = 1) -> fmpq_mat:
-    """The matrix of these rows, padded with zeros; in real form, if `copies` is 2."""
-    if len(rows) > 2 * MAX_STEPS + 4 or any(len(row) > columns for row in rows):
-        raise Malformed(f"a matrix has too many rows, or a row of more than {columns} entries")
-    parts = [
-        [[entry[part] for entry in row] + [_ZERO] * (columns - len(row)) for row in rows] for part in range(copies)
-    ]
-    real = parts[0]
-    if copies == 2:
-        pairs = list(zip(*parts, strict=True))
-        real = [a + b for a, b in pairs] + [[-entry for entry in b] + a for a, b in pairs]
-    entries = [entry for row in real for entry in row]
-    limit_size(len(entries), [entry for entry in entries if entry is not _ZERO])
-    return fmpq_mat(len(real), copies * columns, entries)
 
 
 class Claim:
@@ -167,53 +97,6 @@ def slack(claim: Claim, upper: Any) -> fmpq_mat:
     if entries["xx"]:
         form += claim.x.transpose() * (xx * claim.x)
     return (form + form.transpose()) / (2 * common)
-
-
-def free_indices(form: fmpq_mat, kernel: fmpq_mat) -> list[int] | None:
-    """Indices on which it is enough that the form be semidefinite, if it vanishes on the rows of `kernel`."""
-    if any((kernel * form).entries()):
-        return None
-    echelon, rank = kernel.rref()
-    pivots = {next(j for j, entry in enumerate(row) if entry) for row in echelon.tolist()[:rank]}
-    return [i for i in range(form.nrows()) if i not in pivots]
-
-
-def remainder_dominates(form: fmpq_mat, upper: Any) -> bool:
-    """Whether the file's squares leave of the form a sum of semidefinite 2 × 2 blocks. Nothing in them is trusted."""
-    order, squares = form.nrows(), numbers(upper.get("squares", []))
-    indices = free_indices(form, matrix(numbers(upper.get("kernel", [])), order))
-    if indices is None or not all(square and square[0][0] >= 0 for square in squares):
-        return False
-    vectors = matrix([square[1:] for square in squares], order)
-    weights = matrix([[(_ZERO, _ZERO)] * i + square[:1] for i, square in enumerate(squares)], len(squares))
-    rest = (form - vectors.transpose() * weights * vectors).numer_denom()[0].tolist()
-    # Each diagonal entry is shared equally among the pairs of indices that it is in.
-    return all(rest[i][i] >= 0 for i in indices) and all(
-        (len(indices) * rest[i][j]) ** 2 <= rest[i][i] * rest[j][j] for i in indices for j in indices if j < i
-    )
-
-
-def is_affordable(form: fmpq_mat) -> bool:
-    bits = max(entry.bit_length() for entry in form.numer_denom()[0].entries())
-    return bool(form.nrows() ** 4 * bits <= MAX_UNAIDED_WORK)
-
-
-def is_semidefinite(form: fmpq_mat) -> bool:
-    if not is_affordable(form):
-        raise Malformed("the certificate is oversized: a matrix is too large to be shown semidefinite without squares")
-    # A symmetric S has no negative eigenvalue if and only if det(t + S) has no negative coefficient.
-    return all(coefficient >= 0 for coefficient in (-form.numer_denom()[0]).charpoly().coeffs())
-
-
-def require_semidefinite_slack(form: fmpq_mat, upper: Any) -> None:
-    if remainder_dominates(form, upper):
-        return
-    if not is_affordable(form):
-        if "squares" not in upper:
-            raise Malformed("the certificate is oversized: at this order it must list its squares")
-        raise Refuted("upper bound: the slack is not the listed squares plus a dominant remainder")
-    if not is_semidefinite(form):
-        raise Refuted("upper bound: the slack is not positive semidefinite")
 
 
 def run_on_points(claim: Claim, worst: Any) -> tuple[fmpq, fmpq]:

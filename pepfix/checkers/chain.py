@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from pepfix.proofs.checker import Malformed, Refuted, field, numbers, rational
+from pepfix.checkers.fields import Malformed, Refuted, field, numbers, rational
 
 MAX_STAGES, MAX_STATE = 500_000, 16
 PARAMETERS = {"sector": ("mu", "L"), "function": ("mu", "L"), "operator": ("monotone", "lipschitz", "comonotone")}

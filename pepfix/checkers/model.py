@@ -1,4 +1,4 @@
-"""Checks a model's certificate, version 2, in exact rational arithmetic. It needs only python-flint and checker.py.
+"""Checks a model's certificate, version 2, in exact rational arithmetic.
 
 The unknowns are `order` basis vectors and some scalars. Every other vector is a combination of earlier ones, and a
 quantity is Σ w⟨u, v⟩ + Σ w · scalar + constant. Each class lists its evaluations (x, g, f), and its inequalities are
@@ -24,8 +24,9 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 
-from pepfix.proofs import checker
-from pepfix.proofs.checker import Malformed, Refuted, field, limit_size, rational
+from pepfix.checkers import fields, semidefinite
+from pepfix.checkers.classes import is_exact
+from pepfix.checkers.fields import Malformed, Refuted, field, limit_size, rational
 
 MAX_ORDER = 2100
 MAX_VECTORS = 3 * MAX_ORDER
@@ -137,16 +138,13 @@ class Class:
             self.points.append((point["x"], point["g"]))
             self.values.append(quantity(field(point, "f", dict) if has_values else {}, vectors, scalars))
         self.conditions: dict[str, Condition] = {}
-        self.is_exact, stated = True, field(item, "stated", list) if "stated" in item else []
+        stated = field(item, "stated", list) if "stated" in item else []
+        self.is_exact = is_exact(self.kind, given, len(self.points), is_stated=bool(stated))
         if self.kind in NONLINEAR:
             for name, inequality in textbook(self.kind, given).items():
                 self.add(
                     name, inequality, operator.eq if (self.kind, name) == ("function", "lipschitz") else operator.ne
                 )
-            if self.kind == "operator":
-                self.is_exact = len(given) <= 1
-            elif "lipschitz" in given:
-                self.is_exact = given["mu"] == 0 if "mu" in given else bool(stated)
         else:
             self.base = field(item, "base", int)
             self.add_linear(before)
@@ -222,7 +220,7 @@ def is_semidefinite(lower: dict[tuple[int, int], fmpq]) -> bool:
     indices = sorted({index for pair, value in lower.items() if value for index in pair})
     limit_size(len(indices) ** 2, list(lower.values()))
     rows = [[lower.get((max(i, j), min(i, j)), 0) for j in indices] for i in indices]
-    return not rows or checker.is_semidefinite(fmpq_mat(rows))
+    return not rows or semidefinite.is_semidefinite(fmpq_mat(rows))
 
 
 def assumption(item: Any, vectors: int, scalars: int) -> Condition:
@@ -273,7 +271,7 @@ class Claim:
             factors = [(w.p * (common // (w.q * below)), row, bits) for w, row, below, bits in terms]
             bits = max((f.bit_length() + bits for f, _, bits in factors), default=0) + len(terms).bit_length()
             cost += self.order * (bits + common.bit_length()) * (1 + len(terms) // 32)
-            if cost > 2 * checker.MAX_MATRIX_BITS:
+            if cost > 2 * fields.MAX_MATRIX_BITS:
                 raise Malformed("the certificate is oversized: its vectors have too many digits")
             rows.append((sum((row * f for f, row, _ in factors), fmpz_mat(1, self.order)), common, bits))
         limit_size(self.size * self.order // 8, [fmpq(1, below) for _, below, _ in rows])
@@ -337,7 +335,7 @@ def proven_upper(claim: Claim, upper: Any) -> Any:
         raise Refuted(f"upper bound: scalar {total.values[0][0]} does not cancel")
     if total.constant >= 0 if contradiction else total.constant > bound:
         raise Refuted("upper bound: the constants add up to more than it")
-    checker.require_semidefinite_slack(-claim.form(total.products), upper)
+    semidefinite.require_semidefinite_slack(-claim.form(total.products), upper)
     return bound
 
 
@@ -349,7 +347,7 @@ class Run:
         points = [lower.get("points")] if growth is None else [field(growth, "points", list), lower.get("points")]
         scalars = [] if growth is None else [field(growth, key, list) for key in ("quadratic", "linear")]
         self.scalars = [list(map(rational, row)) for row in [*scalars, field(lower, "scalars", list)]]
-        bases = [checker.matrix(checker.numbers(rows), len(weights)) for rows in points if len(weights) <= MAX_VECTORS]
+        bases = [fields.matrix(fields.numbers(rows), len(weights)) for rows in points if len(weights) <= MAX_VECTORS]
         if {basis.nrows() for basis in bases} != {claim.order} or {*map(len, self.scalars)} != {claim.scalars}:
             raise Malformed(f"the worst case must have {claim.order} vectors and {claim.scalars} scalars")
         if any(weight < 0 for weight in weights):
