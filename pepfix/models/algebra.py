@@ -53,6 +53,11 @@ def number(value: object, tape: Tape) -> Number:
     return Float(result)
 
 
+def is_exactly_one(value: Number) -> bool:
+    """Whether a product may skip this factor. A float that came out as 1 must leave its mark, for the mending."""
+    return type(value) is not Float and value == 1
+
+
 def reciprocal(value: Number) -> Number:
     if value == 0:
         raise InputError("the model divides by zero")
@@ -156,7 +161,7 @@ class Point(Linear):
     def scaled(self, factor: Number) -> "Point":
         if factor == 0:
             return Point(self.tape)
-        return Point(self.tape, self.node, factor if self.scale == 1 else factor * self.scale)
+        return Point(self.tape, self.node, factor if is_exactly_one(self.scale) else factor * self.scale)
 
     def __add__(self, other: Any) -> "Point":
         if not isinstance(other, Point):
@@ -194,8 +199,10 @@ class Point(Linear):
 
 
 def add_to(total: dict[Any, Number], added: dict[Any, Number], factor: Number = 1) -> dict[Any, Number]:
+    is_plain = is_exactly_one(factor)
     for key, weight in added.items():
-        if (value := total.pop(key, 0) + (weight if factor == 1 else factor * weight)) != 0:
+        value = weight if is_plain else factor * weight
+        if (value := total.pop(key) + value if key in total else value) != 0:
             total[key] = value
     return total
 

@@ -100,6 +100,8 @@ class Class:
     linear: Literal["symmetric", "skew", "general", "transpose"] | None = None
     """The kind of a linear operator, or `symmetric` for a quadratic function. These have `mu` and `L` alone, with
     mu = −L unless they are symmetric, and no conditions. A general one is followed by the record of its transpose."""
+    is_imported: bool = False
+    """Whether it stands in for a class of PEPit that pepfix has no inequalities for."""
 
     def __str__(self) -> str:
         names = {"mu": self.mu, "L": self.L, "lipschitz": self.lipschitz, "diameter": self.diameter}

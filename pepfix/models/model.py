@@ -62,6 +62,7 @@ class Model:
         self._matrices: list[MatrixConstraint] = []
         self._measures: list[Scalar] = []
         self._loops: list[Loop] = []
+        self._unrestored: list[str] = []
 
     def function(
         self, mu: Any = 0, L: Any = math.inf, lipschitz: Any = math.inf, *, inequality: Inequality | None = None
@@ -233,6 +234,15 @@ def statement_of(model: Model) -> Statement:
     )
     steps = max((len(loop.states) - 1 for loop in model._loops), default=None)
     equations, matrices = linear_constraints(records, Expansion(tape.nodes))
-    counts, assumptions = (len(tape.basis), tape.scalars), (*model._assumptions, *equations)
-    measures, matrices = tuple(model._measures), [*model._matrices, *matrices]
-    return Statement(tape, tuple(tape.nodes), *counts, records, assumptions, measures, steps, tuple(matrices))
+    return Statement(
+        tape,
+        tuple(tape.nodes),
+        order=len(tape.basis),
+        scalars=tape.scalars,
+        records=records,
+        assumptions=(*model._assumptions, *equations),
+        measures=tuple(model._measures),
+        steps=steps,
+        matrices=(*model._matrices, *matrices),
+        unrestored=tuple(model._unrestored),
+    )

@@ -40,12 +40,18 @@ class Statement:
     """The steps of the longest `repeat`."""
     matrices: tuple[MatrixConstraint, ...] = ()
     """Further assumptions."""
+    unrestored: tuple[str, ...] = ()
+    """The names of PEPit's expressions that rounding may have changed beyond repair. No lower bound is then known."""
 
     @property
-    def imported(self) -> list[Constraint | MatrixConstraint]:
-        """The assumptions that were taken from PEPit as numbers. Nothing is known of the class that they describe."""
+    def imported(self) -> bool:
+        """Whether anything was taken from PEPit as mere numbers. Nothing is known of what they were to describe."""
         assumed: list[Constraint | MatrixConstraint] = [*self.assumptions, *self.matrices]
-        return [item for item in assumed if item.imported is not None]
+        return (
+            bool(self.unrestored)
+            or any(item.imported is not None for item in assumed)
+            or any(record.class_.is_imported and record.evaluations for record in self.records)
+        )
 
     @functools.cached_property
     def rows(self) -> Expansion:

@@ -1,6 +1,7 @@
 """PEPit's problems on pepfix, against PEPit's own values and its own expansion of every constraint."""
 
 import importlib.metadata
+import itertools
 import math
 import warnings
 from fractions import Fraction
@@ -184,6 +185,65 @@ def test_constraints_taken_as_numbers_bound_only_the_program(class_, tmp_path, c
     assert "PEPit" in cli("verify", tmp_path / "proof.json").out
 
 
+class Sandwiched(PEPit.Function):
+    """Two necessary inequalities of a smooth convex function, stated as older scripts do."""
+
+    def add_class_constraints(self):
+        for (x, _, fx), (y, g, fy) in itertools.permutations(self.list_of_points, 2):
+            self.add_constraint(fx >= fy + g * (x - y))
+            self.add_constraint(fx <= fy + g * (x - y) + (x - y) ** 2 / 2)
+
+
+class Silent(PEPit.Function):
+    def add_class_constraints(self):
+        """The script states what it knows of the function."""
+
+
+@pytest.mark.parametrize("class_", [Sandwiched, Silent])
+def test_a_subclass_has_no_lower_bound_however_it_states_its_constraints(class_):
+    result = pepfix.rate(pepfix.from_pepit(descent(class_)[0]))
+    assert (result.status, result.reason, result.lower) == ("bound", "class", 0)
+    assert result.relaxation_lower > 1
+
+
+@pytest.mark.parametrize("first", ["cvxpy", "pepfix"])
+@pytest.mark.parametrize(
+    "class_",
+    [
+        functions.SmoothConvexFunction,
+        functions.ConvexQGFunction,
+        operators.SymmetricLinearOperator,
+        operators.LinearOperator,
+    ],
+)
+def test_a_second_solve_sees_the_later_evaluations(class_, first):
+    parameters = {"L": 1} | ({"mu": 0} if class_ is operators.SymmetricLinearOperator else {})
+
+    def posed(*, is_solved_early):
+        problem, f = descent(class_, 1, **parameters)
+        start, g, _ = f.list_of_points[-1]
+        transposed = getattr(f, "T", f)
+        transposed.gradient(start)
+        if is_solved_early:
+            with warnings.catch_warnings(action="ignore"):
+                problem.solve(wrapper=first, solver="CLARABEL", verbose=0)
+        problem.add_constraint(transposed.gradient(start - g / 2) ** 2 <= 0.01)
+        return problem
+
+    expected = clarabel(posed(is_solved_early=False))
+    problem = posed(is_solved_early=True)
+    assert problem.solve(wrapper="pepfix", verbose=0) == pytest.approx(expected, rel=1e-4)
+    assert all(constraint.eval_dual() is not None for constraint in problem._list_of_prepared_constraints)
+
+
+def test_the_options_of_another_solver_are_ignored_with_one_warning():
+    problem = built(case_of("gradient_descent"))
+    with pytest.warns(UserWarning, match="ignores eps, tol_feas") as said:
+        bound = problem.solve(wrapper="pepfix", verbose=0, solver="SCS", tol_feas=1e-5, eps=1e-9, tol=1e-8)
+    assert len(said) == 1 and bound == pytest.approx(1 / 6, rel=1e-8)
+    assert (problem.wrapper.prob.status, problem.wrapper.prob.value) == ("optimal", bound)
+
+
 def test_a_replaced_method_is_honoured():
     problem, f = descent(functions.SmoothConvexFunction, L=1)
     f.set_smoothness_convexity_constraint_i_j = functions.ConvexFunction.set_convexity_constraint_i_j
@@ -292,8 +352,6 @@ def test_mistakes(monkeypatch):
     first, second = built(CASES[0]), built(CASES[0])
     with pytest.raises(InputError, match="another PEP"):
         pepfix.from_pepit(first)
-    with pytest.raises(InputError, match="no option eps"):
-        second.solve(wrapper="pepfix", eps=1e-9)
     second.add_constraint(second.list_of_points[0] ** 2 <= math.nan)
     with pytest.raises(InputError, match="nan"):
         pepfix.from_pepit(second)

@@ -4,6 +4,7 @@ import functools
 import math
 import re
 import warnings
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from pepfix.arguments import optional_limit
 from pepfix.errors import InputError
 from pepfix.models.algebra import Scalar, square
 from pepfix.models.pepit.duals import Multipliers, assign_duals
-from pepfix.models.pepit.preparing import prepare
+from pepfix.models.pepit.preparing import Snapshot, prepare
 from pepfix.models.pepit.reading import Reading
 
 _OPTIONS = ("tol", "time_limit", "memory_limit", "threads", "callback")
@@ -35,9 +36,15 @@ _LONGEST = 1e5
 class Wrapper(PEPit.Wrapper):
     """What `problem.wrapper` is after a solve."""
 
-    def __init__(self, result: RateResult, verbose: int) -> None:
+    def __init__(self, result: RateResult, status: str, verbose: int) -> None:
         super().__init__(verbose)
         self.result, self.solver_name = result, "pepfix"
+        # Scripts read these of the CVXPY problem that PEPit's default wrapper keeps here.
+        self.prob = SimpleNamespace(
+            status=status,
+            value=result.upper,
+            solver_stats=SimpleNamespace(solver_name="pepfix", solve_time=result.seconds),
+        )
 
 
 def install() -> None:
@@ -64,21 +71,23 @@ def solve(
     **options: Any,
 ) -> float | None:
     """`PEP.solve`, with the options of `pepfix.rate` in place of a solver's."""
-    if unknown := sorted(options.keys() - _OPTIONS):
-        raise InputError(f"the wrapper pepfix has no option {unknown[0]}; it has {', '.join(_OPTIONS)}")
+    if ignored := sorted(options.keys() - _OPTIONS):
+        warnings.warn(f"pepfix ignores {', '.join(ignored)}; its options are {', '.join(_OPTIONS)}", stacklevel=3)
+    options = {name: value for name, value in options.items() if name in _OPTIONS}
     if return_primal_or_dual not in ("dual", "primal"):
         raise InputError(f"return_primal_or_dual is 'dual' or 'primal', not {return_primal_or_dual!r}")
     if not (heuristic := re.fullmatch(r"|trace|logdet(\d+)", dimension_reduction_heuristic or "")):
         raise InputError("dimension_reduction_heuristic is 'trace', or 'logdet' followed by a number of rounds")
-    prepare(problem)
+    prepare(problem, Snapshot(problem))
     reading = Reading(problem)
+    reading.warn_of_unrestored_forms(stacklevel=3)
     budget = Budget(
         optional_limit(options.get("time_limit")), 1e9 * optional_limit(options.get("memory_limit"), "the memory limit")
     )
     result = rate(reading.model, **options)
     solved = result._solved
     assert solved is not None
-    problem.wrapper_name, problem.wrapper = "pepfix", Wrapper(result, verbose)
+    problem.wrapper_name, problem.wrapper = "pepfix", Wrapper(result, _cvxpy_status(result, solved), verbose)
     constraints = [item for item in problem._list_of_prepared_constraints if item.activated]
     matrices = [item for item in problem._list_of_prepared_psd if item.activated]
     problem._list_of_constraints_sent_to_wrapper, problem._list_of_psd_sent_to_wrapper = constraints, matrices
@@ -100,8 +109,17 @@ def _is_settled(solved: Solved) -> bool:
     return is_closed(max(solved.attained, solved.lower), solved.upper, solved.whole.unit, _QUIET)
 
 
+def _cvxpy_status(result: RateResult, solved: Solved) -> str:
+    if result.status == "infeasible":
+        return "infeasible"
+    status = "unbounded" if result.upper == math.inf else "optimal"
+    is_sure = (solved.is_unbounded or _is_settled(solved)) and not solved.statement.unrestored
+    return status if is_sure else f"{status}_inaccurate"
+
+
 def _report(result: RateResult, solved: Solved, verbose: int) -> None:
-    ends = f"[{rounded_text(result.relaxation_lower, up=False)}, {rounded_text(result.upper, up=True)}]"
+    lower = result.lower if solved.statement.unrestored else result.relaxation_lower
+    ends = f"[{rounded_text(lower, up=False)}, {rounded_text(result.upper, up=True)}]"
     if verbose > 0:
         reason = f" ({result.reason})" if result.reason else ""
         print(f"(pepfix) {result.status}{reason}: the program's value is in {ends}")

@@ -32,7 +32,9 @@ def from_pepit(problem: Any) -> Model:
 
     snapshot = Snapshot(problem)
     try:
-        prepare(problem)
-        return Reading(problem).model
+        prepare(problem, snapshot)
+        reading = Reading(problem)
+        reading.warn_of_unrestored_forms(stacklevel=2)
+        return reading.model
     finally:
         snapshot.restore()

@@ -11,7 +11,7 @@ from pepfix.models.classes import Class, function_class, indicator_class, linear
 from pepfix.models.pepit.factoring import rational
 from pepfix.models.tape import Number
 
-UNKNOWN = Class("function")
+UNKNOWN = Class("function", is_imported=True)
 
 
 class Parameters:
@@ -22,6 +22,8 @@ class Parameters:
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._function, name)
+        if value == math.inf and name not in ("L", "M", "D", "R"):
+            raise InputError(f"{name} is infinite")
         return None if value == math.inf else rational(value if isinstance(value, int) else float(value))
 
 

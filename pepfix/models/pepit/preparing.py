@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from typing import Any
 from PEPit import PEP, BlockPartition, Constraint, Expression, Function, Point, PSDMatrix
 
 from pepfix.errors import InputError
-from pepfix.models.pepit.classes import own_families
+from pepfix.models.pepit.classes import UNKNOWN, class_of, own_families
 
 SUPERSEDED = (
     "another PEP() was created after this problem, and PEPit then forgets the first one's points and functions; "
@@ -153,12 +154,13 @@ def _deferring(function: Any, names: set[str]) -> Callable[..., None]:
     return add
 
 
-def _generate(problem: Any) -> None:
+@contextmanager
+def _deferring_known_inequalities() -> Iterator[None]:
     deferring = {function: names for function in leaf_functions() if (names := own_families(function))}
     try:
         for function, names in deferring.items():
             setattr(function, _PAIRS, _deferring(function, names))
-        problem._prepare_constraints(verbose=0)
+        yield
     finally:
         for function in deferring:
             delattr(function, _PAIRS)
@@ -176,19 +178,49 @@ def _readable(expression: Any) -> Any:
     return expression if expanded else Deferred(terms)
 
 
-def prepare(problem: Any) -> None:
-    """Bring the problem to the state in which PEPit hands it to a solver."""
-    snapshot, evaluations = Snapshot(problem), _evaluations()
+def _has_grown(function: Any) -> bool:
+    """Whether a function of a known class has been evaluated since its constraints were generated."""
+    if (class_ := class_of(function)[0]) is UNKNOWN:
+        return False
+    if class_.linear == "general":
+        covered = sum(matrix.shape[0] for matrix in function.list_of_class_psd)
+        return covered < len(function.list_of_points) + len(function.T.list_of_points)
+    covered = max((table.shape[1] for table in function.tables_of_constraints.values()), default=0)
+    return covered < len(function.list_of_points)
+
+
+def _catch_up(problem: Any) -> None:
+    """PEPit generates its constraints only for the first solve, and the user may have gone on with the method."""
+    for function in filter(_has_grown, leaf_functions()):
+        old = {*function.list_of_class_constraints, *function.list_of_class_psd}
+        function.list_of_class_psd = []
+        with _deferring_known_inequalities():
+            function.set_class_constraints()
+        for prepared, new in (
+            (problem._list_of_prepared_constraints, function.list_of_class_constraints),
+            (problem._list_of_prepared_psd, function.list_of_class_psd),
+        ):
+            prepared[:] = [*(item for item in prepared if item not in old), *new]
+    for partition in BlockPartition.list_of_partitions:
+        if len(partition.list_of_constraints) < len(partition.blocks_dict) ** 2 * math.comb(partition.d, 2):
+            partition.add_partition_constraints()
+
+
+def prepare(problem: Any, snapshot: Snapshot) -> None:
+    """Bring the problem, which is as in the snapshot, to the state in which PEPit hands it to a solver."""
     if not problem.list_of_performance_metrics:
         raise InputError("the PEPit problem has no performance metric; call its set_performance_metric first")
     if problem.objective is not None:
+        _catch_up(problem)
         return
-    with _as_leaves():
-        _generate(problem)
+    evaluations = _evaluations()
+    with _as_leaves(), _deferring_known_inequalities():
+        problem._prepare_constraints(verbose=0)
     if snapshot.has_new_attributes() or _evaluations() != evaluations:
         # A user's class has evaluated something or kept a result, and for that it needs the points as they are.
         snapshot.restore()
-        _generate(problem)
+        with _deferring_known_inequalities():
+            problem._prepare_constraints(verbose=0)
     for constraint in problem._list_of_prepared_constraints:
         constraint.expression = _readable(constraint.expression)
     for matrix in problem._list_of_prepared_psd:

@@ -1,6 +1,8 @@
 """A prepared PEPit problem as a model."""
 
 import functools
+import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -9,34 +11,33 @@ from typing import Any
 import PEPit
 
 from pepfix.errors import InputError
-from pepfix.models.algebra import Constraint, MatrixConstraint, Scalar, add_to, square
+from pepfix.models.algebra import Constraint, MatrixConstraint, Scalar, square
 from pepfix.models.classes import Class
 from pepfix.models.linear import dependent_points
 from pepfix.models.model import Model
 from pepfix.models.oracles import Fresh
 from pepfix.models.pepit.classes import UNKNOWN, Parameters, class_of
-from pepfix.models.pepit.factoring import add_without_noise, rank_of, rational
-from pepfix.models.pepit.preparing import known_points, leaf_functions, terms_of
+from pepfix.models.pepit.factoring import rational
+from pepfix.models.pepit.forms import MENDING, NOISE
+from pepfix.models.pepit.preparing import leaf_functions, terms_of
 from pepfix.models.pepit.structure import Member, ordered_leaves, solution_of, still_points
 from pepfix.models.pepit.translation import Translation
 from pepfix.models.tape import Expansion
-
-# PEPit's coefficients have gathered the rounding errors of all the steps before them.
-_NOISE = 1e-12
 
 
 class Reading:
     def __init__(self, problem: Any) -> None:
         self.problem, self.model = problem, Model()
         self.tape = self.model._tape
-        self.tape.has_floats, self.tape.noise = True, _NOISE
+        # PEPit's coefficients have gathered the rounding errors of all the steps before them.
+        self.tape.has_floats, self.tape.noise = True, MENDING
         self.assumed: dict[Any, int] = {}
         """The place of each of PEPit's constraints among the model's assumptions, unless a class covers it."""
         self.matrices: dict[Any, tuple[int, list[int]]] = {}
         """The same for each matrix, with the rows that it keeps."""
         self.members = list(self._members())
         leaves, fresh = ordered_leaves(self.members)
-        self.translation = Translation(self.tape, leaves, known_points())
+        self.translation = Translation(self.tape, leaves)
         values, unmet = self._values()
         for number, member in enumerate(self.members):
             for index, (x, g, _) in enumerate(member.function.list_of_points):
@@ -45,20 +46,32 @@ class Reading:
                 member.component.record(point, image, brought, values[number, index])
 
         functions = PEPit.Function.list_of_functions
+        unknown = {member.function for member in self.members if member.component.class_ is UNKNOWN}
         for owner in [problem, *functions, *PEPit.BlockPartition.list_of_partitions]:
             for constraint in owner.list_of_constraints:
                 # Orthogonality is all that a line search leaves in the program, and that is only necessary.
-                self._assume(constraint, imported=str(constraint.name).startswith("exact_linesearch("))
+                is_search = str(constraint.name).startswith("exact_linesearch(")
+                self._assume(constraint, imported=is_search or owner in unknown)
             for matrix in getattr(owner, "list_of_psd", ()):
-                self._assume_matrix(matrix, imported=False)
+                self._assume_matrix(matrix, imported=owner in unknown)
         self.model.assume(*unmet)
         for member in self.members:
             self._complete_class(member)
         for partition in PEPit.BlockPartition.list_of_partitions:
             self._split_dependent_points(partition)
         self.metrics = self._metrics()
-        self.measures = [self._scalar(terms_of(metric)) for metric in self.metrics.values()]
+        self.measures = [self._scalar(terms_of(metric), bound.name) for bound, metric in self.metrics.items()]
         self.model.measure(*self.measures)
+        self.model._unrestored += self.translation.unrestored
+
+    def warn_of_unrestored_forms(self, stacklevel: int) -> None:
+        if names := list(self.translation.unrestored):
+            warnings.warn(
+                f"PEPit's rounding has left too little of {names[0]!r}{' and others' * (len(names) > 1)} to restore "
+                "it. The upper bound is for the rounded numbers, and no lower bound is claimed. "
+                "A pepfix.Model is not rounded.",
+                stacklevel=stacklevel + 1,
+            )
 
     def _members(self) -> Iterator[Member]:
         transposes: dict[Any, Class] = {}
@@ -103,22 +116,17 @@ class Reading:
                     unmet.append(found == formula)
         return values, unmet
 
-    def _scalar(self, terms: dict) -> Scalar:
+    def _scalar(self, terms: dict, subject: str) -> Scalar:
         """A potential often holds a function's value less its offset. That must cancel exactly in the program."""
-        places = [(weight, *self._curved[key]) for key, weight in terms.items() if key in self._curved]
-        if not places or not (rank := rank_of(terms)):
-            return self.translation.scalar(terms)
-        rest, offsets = dict(terms), Scalar(self.tape)
-        for weight, member, index in places:
+        self.translation.subject, squares = subject, []
+        has_products = any(type(key) is tuple for key in terms)
+        for key in (key for key in terms if has_products and key in self._curved):
+            member, index = self._curved[key]
             (x, g, _), (u, v, _) = (member.function.list_of_points[k] for k in (index, member.solution))
             for share, a, b in member.component.class_.conditions[0].offset:
-                vector = float(a) * (x - u) + float(b) * (g - v)
-                add_without_noise(rest, (vector**2).decomposition_dict, weight * float(share))
-            own, least = (member.component.evaluations[k] for k in (index, member.solution or 0))
-            offsets += rational(weight) * member.component.class_.conditions[0].offset_at(
-                own.x - least.x, own.g - least.g
-            )
-        return self.translation.scalar(rest) - offsets if rank_of(rest) < rank else self.translation.scalar(terms)
+                parts = tuple(part for part in ((a, x), (-a, u), (b, g), (-b, v)) if part[0])
+                squares.append((-rational(terms[key]) * share, parts))
+        return self.translation.scalar(terms, tuple(squares))
 
     @functools.cached_property
     def _curved(self) -> dict[Any, tuple[Member, int]]:
@@ -133,15 +141,16 @@ class Reading:
 
     def _assume(self, constraint: Any, *, imported: bool, own: Scalar | None = None) -> None:
         if constraint.activated and constraint not in self.assumed:
-            scalar = -self._scalar(terms_of(constraint.expression)) if own is None else own
             is_equality, name = constraint.equality_or_inequality == "equality", str(constraint.name)
+            scalar = -self._scalar(terms_of(constraint.expression), name) if own is None else own
             self.assumed[constraint] = len(self.model._assumptions)
             self.model.assume(Constraint(scalar, is_equality, name if imported else None))
 
     def _assume_matrix(self, matrix: Any, *, imported: bool) -> None:
         if not matrix.activated or matrix in self.matrices:
             return
-        name = str(matrix.name or f"PSD matrix {matrix.counter}") if imported else None
+        self.translation.subject = str(matrix.name or f"PSD matrix {matrix.counter}")
+        name = self.translation.subject if imported else None
         terms = [[terms_of(entry) for entry in row] for row in matrix.matrix_of_expressions]
         # A zero on the diagonal makes its row vanish. Left in, it would leave the program without an interior.
         kept = list(range(len(terms)))
@@ -156,10 +165,20 @@ class Reading:
         for i, row in enumerate(terms):
             entries.append([*(entries[j][i] for j in range(i)), *map(self.translation.scalar, row[i:])])
             for j in (j for j in range(i) if row[j] is not terms[j][i]):
-                self._assume_zero(add_to(dict(row[j]), terms[j][i], -1), name)
+                self._assume_symmetry(row[j], terms[j][i], name)
         if kept:
             self.matrices[matrix] = len(self.model._matrices), kept
             self.model._matrices.append(MatrixConstraint(tuple(map(tuple, entries)), name))
+
+    def _assume_symmetry(self, entry: dict, mirrored: dict, name: str | None) -> None:
+        """An equation binds however small its coefficients are, so rounding errors alone must not make one."""
+        first, second = _symmetrised(entry), _symmetrised(mirrored)
+        rest = {key: first.get(key, 0) - second.get(key, 0) for key in first | second}
+        rest = {key: weight for key, weight in rest.items() if abs(weight) > NOISE * abs(first.get(key, 0))}
+        if rest and max(map(abs, rest.values())) <= NOISE * max(map(abs, first.values()), default=0):
+            self.translation.unrestored[self.translation.subject] = None
+        else:
+            self._assume_zero(rest, name)
 
     def _assume_zero(self, terms: dict, name: str | None) -> None:
         if not self.translation.vanishes(terms):
@@ -174,7 +193,7 @@ class Reading:
         for family, table in function.tables_of_constraints.items() if class_ is not UNKNOWN else ():
             if family in member.conditions or family == "value":
                 covered.update(table.to_numpy().ravel())
-            elif family in ("radius", "qg_convexity"):
+            elif family == "radius" or (family == "qg_convexity" and 0 < function.L < math.inf):
                 for i, row in enumerate(table.to_numpy()):
                     for j, constraint in enumerate(row):
                         if isinstance(constraint, PEPit.Constraint):
@@ -218,3 +237,8 @@ class Reading:
         if not found:
             raise InputError("every performance metric of the PEPit problem is deactivated")
         return found
+
+
+def _symmetrised(terms: dict) -> dict:
+    mirrored = {key[::-1] if type(key) is tuple else key: weight for key, weight in terms.items()}
+    return {key: (terms.get(key, 0) + mirrored.get(key, 0)) / 2 for key in terms | mirrored}
