@@ -4,7 +4,7 @@ Iteration:  b = xₖ + (x₀ − xₖ) / (k + 1),   xₖ₊₁ = b − A(b − k
 Rate:       ‖A xₙ‖² ≤ 4L² / n² · ‖x₀ − x*‖². A rotation by a right angle attains it at n = 2, 6, 10, …
 Source:     Lee and Kim, arXiv 2106.02326.
 
-The class's inequalities are only necessary, so for other n the status is `bound`, with the reason `class`.
+The class's inequalities are only necessary, so for other n > 1 the status is `bound`, with the reason `class`.
 """
 
 import pepfix

@@ -1,5 +1,8 @@
-from fractions import Fraction
+import itertools
+import math
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -11,47 +14,90 @@ from tests.known_rates import GALLERY
 from tests.models.replay import replayed
 
 N = 5
-STATED = {
-    "alternating_projections": known_rates.alternating_projections(N)[1],
-    "chambolle_pock": 1 / (N + 1),
-    "davis_yin": 2 * (N - 1) ** (N - 1) / N**N,
-    "douglas_rachford": (N - 1) ** (N - 1) / N**N,
-    "fast_gradient": 2 / (N**2 + 5 * N + 6),
-    "feg": 4 / N**2,
-    "fista": 2 / (N**2 + 5 * N + 2),
-    "gradient_descent": 1 / (4 * N + 2),
-    "heavy_ball": 1 / (2 * N + 2),
-    "ogm": known_rates.ogm(N)[1],
-    "proximal_gradient": 1 / (4 * N),
-    "proximal_point": 1 / (4 * N),
-    "subgradient": known_rates.subgradient(N)[1],
-}
+
+
+class Claim(NamedTuple):
+    """What a builder's docstring and the gallery say of its rate, with these parameters."""
+
+    name: str
+    given: dict
+    bound: Callable[[int], float]
+    is_attained: bool = True
+    first: int = 1
+
+
+def douglas_rachford(n):
+    return (n - 1) ** (n - 1) / n**n
+
+
+def davis_yin(step=1, L=1):
+    alpha = 2 / (4 - step * L)
+    first = next(n for n in itertools.count(1) if 2 * alpha - 1 <= math.sqrt((n - 1) / n))
+    return Claim("davis_yin", {"step": step, "L": L}, lambda n: alpha / (1 - alpha) * douglas_rachford(n), True, first)
+
+
+def descent(step, mu, L):
+    def bound(n):
+        q = mu / L
+        slow = q / (q - 1 + (1 - q * step) ** (-2 * n)) if q else 1 / (2 * n * step + 1)
+        return L / 2 * max(slow, (1 - step) ** (2 * n))
+
+    return Claim("gradient_descent", {"step": step, "mu": mu, "L": L}, bound)
+
+
+CLAIMS = [
+    Claim("admm", {}, lambda n: 1 / n, is_attained=False),
+    Claim("admm", {"penalty": 3}, lambda n: 1 / n, is_attained=False),
+    Claim("alternating_projections", {}, lambda n: (2 * n / (2 * n + 1)) ** (2 * n) / (2 * n + 1)),
+    Claim("chambolle_pock", {}, lambda n: 1 / (n + 1)),
+    Claim("chambolle_pock", {"tau": 4, "sigma": 0.25}, lambda n: 1 / (n + 1)),
+    Claim("chambolle_pock", {"tau": 0.5, "sigma": 0.1}, lambda n: 1 / n, is_attained=False),
+    Claim("davis_yin", {}, lambda n: 2 * douglas_rachford(n), first=2),
+    davis_yin(0.4, 3),
+    davis_yin(1.8),
+    Claim("douglas_rachford", {}, douglas_rachford),
+    Claim("douglas_rachford", {"step": 3}, douglas_rachford),
+    Claim("extragradient", {}, lambda n: 16 / (3 * (n + 1)), is_attained=False),
+    Claim("extragradient", {"step": 0.7, "L": 2}, lambda n: 4 / (0.49 * 0.51 * (n + 1)), is_attained=False),
+    Claim("fast_gradient", {}, lambda n: 2 / (n**2 + 5 * n + 6)),
+    Claim("fast_gradient", {"L": 3}, lambda n: 6 / (n**2 + 5 * n + 6)),
+    Claim("feg", {}, lambda n: 4 / n**2, is_attained=False),
+    Claim("feg", {"L": 3}, lambda n: 36 / n**2, first=2),
+    Claim("fista", {}, lambda n: 2 / (n**2 + 5 * n + 2)),
+    Claim("fista", {"L": 3}, lambda n: 6 / (n**2 + 5 * n + 2)),
+    Claim("gradient_descent", {}, lambda n: 1 / (4 * n + 2)),
+    *itertools.starmap(descent, [(0.5, 0, 3), (1.9, 0, 1), (1, 0.3, 3), (1.7, 0.1, 1)]),
+    Claim("heavy_ball", {}, lambda n: 1 / (2 * n + 2)),
+    Claim("heavy_ball", {"L": 3, "smooth": False}, lambda n: 3 / (2 * n + 2)),
+    Claim("ogm", {}, lambda n: known_rates.ogm(n)[1]),
+    Claim("ogm", {"L": 3}, lambda n: 3 * known_rates.ogm(n)[1]),
+    Claim("proximal_gradient", {}, lambda n: 1 / (4 * n)),
+    Claim("proximal_gradient", {"step": 0.5, "L": 3}, lambda n: 3 / (2 * n)),
+    Claim("proximal_point", {}, lambda n: 1 / (4 * n)),
+    Claim("proximal_point", {"step": 2, "growth": 3}, lambda n: 1 / (4 * sum(2 + 3 * k for k in range(n)))),
+    Claim("subgradient", {}, lambda n: known_rates.subgradient(n)[1]),
+    Claim("subgradient", {"step": 0.1}, lambda n: known_rates.subgradient(n, 0.1)[1]),
+    Claim("subgradient", {"step": 3}, lambda n: known_rates.subgradient(n, 3)[1]),
+]
 
 
 def test_every_file_is_checked_and_listed():
-    assert set(GALLERY) == {*STATED, "admm", "extragradient"}
+    assert set(GALLERY) == {claim.name for claim in CLAIMS if not claim.given}
     assert all(f"models/{name}.py" in Path("docs/gallery.md").read_text(encoding="utf-8") for name in GALLERY)
 
 
-@pytest.mark.parametrize("name", STATED)
-def test_the_stated_rate(cli, name):
-    fields = cli("rate", f"examples/models/{name}.py", "--steps", N, "--json").json
-    assert (fields["relaxation_lower"], fields["upper"]) == pytest.approx((float(STATED[name]),) * 2, rel=2e-6)
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: f"{claim.name} {claim.given}")
+def test_the_stated_bound_from_the_first_step_on(claim):
+    for n in range(claim.first, claim.first + 6):
+        result, bound = pepfix.rate(GALLERY[claim.name](n, **claim.given)), float(claim.bound(n))
+        assert result.upper <= bound * (1 + 2e-6), n
+        assert result.relaxation_lower >= bound * (1 - 2e-6) or not claim.is_attained, n
 
 
-@pytest.mark.parametrize(
-    "name", ["gradient_descent", "fast_gradient", "ogm", "heavy_ball", "proximal_gradient", "fista"]
-)
-def test_the_rate_is_proportional_to_the_smoothness(name):
-    assert pepfix.rate(GALLERY[name](N, L=3)).upper == pytest.approx(3 * STATED[name], rel=2e-6)
-
-
-def test_other_parameters_keep_the_stated_bounds():
-    alpha = 2 / (4 - 1.2)
-    davis_yin = pepfix.rate(GALLERY["davis_yin"](N, step=0.4, L=3))
-    assert davis_yin.upper == pytest.approx(alpha / (1 - alpha) * STATED["douglas_rachford"], rel=2e-6)
-    assert pepfix.rate(GALLERY["chambolle_pock"](N, 4, Fraction(1, 4))).upper == pytest.approx(1 / (N + 1), rel=2e-6)
-    assert pepfix.rate(GALLERY["chambolle_pock"](N, Fraction(1, 2), Fraction(1, 3))).upper <= 1 / N
+@pytest.mark.parametrize("claim", [claim for claim in CLAIMS if not claim.given], ids=lambda claim: claim.name)
+def test_the_file_runs_from_the_command_line(cli, claim):
+    upper = cli("rate", f"examples/models/{claim.name}.py", "--steps", 2, "--json").json["upper"]
+    assert upper == pytest.approx(pepfix.rate(GALLERY[claim.name](2)).upper, rel=2e-6)
 
 
 def solved(problem):
@@ -66,7 +112,8 @@ def test_admm_against_pepit():
 
     problem, penalty = pepit.PEP(), 2
     f, g = problem.declare_function(ConvexFunction), problem.declare_function(ConvexFunction)
-    solution, z, y = (f + g).stationary_point(), problem.set_initial_point(), problem.set_initial_point()
+    solution, z = (f + g).stationary_point(), problem.set_initial_point()
+    y = g.gradient(z)
     problem.set_initial_condition((z - solution) ** 2 + ((y - g.list_of_points[0][1]) / penalty) ** 2 <= 1)
     for _ in range(N):
         old, x = z, proximal_step(z - y / penalty, f, 1 / penalty)[0]
@@ -153,9 +200,9 @@ def test_no_run_on_random_members_exceeds_the_upper_bound(monkeypatch, name):
         members = [random_member(rng, record.class_) for record in result._solved.statement.records]
         points = np.zeros((count, 2))
         points[:2] = rng.normal(size=points[:2].shape)
-        run = replayed(
-            monkeypatch, lambda: GALLERY[name](3), members, points / square(points) ** 0.5 * 0.999, np.zeros(2)
-        )
-        assert all(run.assumed)
-        values.append(run.value)
+        # ADMM's initial condition counts the multiplier too, which follows from the start.
+        points *= (0.7 if name == "admm" else 0.999) / square(points) ** 0.5
+        run = replayed(monkeypatch, lambda: GALLERY[name](3), members, points, np.zeros(2))
+        assert all(run.assumed) or name == "admm"
+        values += [run.value] * all(run.assumed)
     assert 0.2 * result.upper < max(values) <= result.upper
