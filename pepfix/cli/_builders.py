@@ -18,6 +18,7 @@ import typer
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.text import read_text
 from pepfix.methods.numbers import exact_real
+from pepfix.models.exact import Ratio
 from pepfix.models.model import Model
 
 RUN_NOTICE = "FILE.py[:NAME] names a function that builds a model. That file is run as a program, so use only your own."
@@ -214,4 +215,4 @@ def _single_value(name: str, text: str) -> Any:
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     value = exact_real(text, f"--set {name}")
-    return int(value) if value.denominator == 1 else value
+    return int(value) if value.denominator == 1 else Ratio(value)

@@ -12,6 +12,7 @@ import numpy as np
 from pepfix.errors import InputError
 from pepfix.methods.symbols import refuse_sympy
 from pepfix.methods.tracing import coefficient
+from pepfix.models.exact import Ratio
 from pepfix.models.tape import ORIGIN, Float, Number, Tape
 
 _UFUNCS = {
@@ -36,6 +37,8 @@ def number(value: object, tape: Tape) -> Number:
     """The exact real number that a coefficient stands for. A SymPy expression with symbols stays as it is."""
     if type(value) in (int, Fraction, Float):
         return value
+    if type(value) is Ratio:
+        return Fraction(value)
     if isinstance(value, Point | Scalar):
         raise InputError("a coefficient must be a fixed number, not a point or scalar of the model")
     value = getattr(value, "traced_formula", value)
@@ -64,7 +67,7 @@ def reciprocal(value: Number) -> Number:
     return Fraction(1, value) if type(value) is int else 1 / value
 
 
-def _refusal(message: str) -> Callable[..., NoReturn]:
+def refusal(message: str) -> Callable[..., NoReturn]:
     def refuse(*_: object, **__: object) -> NoReturn:
         raise InputError(message)
 
@@ -137,9 +140,9 @@ class Linear:
 
     __copy__ = copy
     _sympy_ = refuse_sympy
-    __rtruediv__ = _refusal("the model divides by a point or scalar; steps must be fixed numbers")
-    __float__ = __int__ = _refusal("the model turns a point or scalar into a number, but its value is not known")
-    __abs__ = _refusal("abs() is not linear in inner products; for a norm use pepfix.square(u), its square")
+    __rtruediv__ = refusal("the model divides by a point or scalar; steps must be fixed numbers")
+    __float__ = __int__ = refusal("the model turns a point or scalar into a number, but its value is not known")
+    __abs__ = refusal("abs() is not linear in inner products; for a norm use pepfix.square(u), its square")
 
 
 class Point(Linear):
@@ -183,10 +186,15 @@ class Point(Linear):
         pair = min(self.node, other.node), max(self.node, other.node)
         return Scalar(self.tape, {pair: self.scale * other.scale})
 
-    __rmatmul__ = __matmul__
+    __rmatmul__ = dot = __matmul__
+
+    @property
+    def T(self) -> "Point":
+        """The point itself, as for a NumPy vector."""
+        return self
 
     def __pow__(self, exponent: Any) -> "Scalar":
-        if not isinstance(exponent, int) or exponent != 2:
+        if not isinstance(exponent, numbers.Real) or exponent != 2:
             raise InputError("a product of three or more points, or a root, is not allowed; use pepfix.square(u)")
         return self @ self
 
@@ -194,8 +202,8 @@ class Point(Linear):
         return square(self - other) <= 0
 
     __hash__ = object.__hash__
-    __bool__ = __ne__ = _refusal(_BRANCH)
-    __lt__ = __le__ = __gt__ = __ge__ = _refusal(f"points have no order, or {_BRANCH}")
+    __bool__ = __ne__ = refusal(_BRANCH)
+    __lt__ = __le__ = __gt__ = __ge__ = refusal(f"points have no order, or {_BRANCH}")
 
 
 def add_to(total: dict[Any, Number], added: dict[Any, Number], factor: Number = 1) -> dict[Any, Number]:
@@ -247,10 +255,10 @@ class Scalar(Linear):
         return Constraint(self - other, is_equality=True)
 
     __hash__ = object.__hash__
-    __bool__ = __ne__ = _refusal(_BRANCH)
-    __lt__ = __gt__ = _refusal(f"< and > are not allowed: write <= or >=. Or {_BRANCH}")
-    __matmul__ = __rmatmul__ = _refusal(_DEGREE)
-    __pow__ = _refusal(f"a scalar has no powers or roots: {_DEGREE}")
+    __bool__ = __ne__ = refusal(_BRANCH)
+    __lt__ = __gt__ = refusal(f"< and > are not allowed: write <= or >=. Or {_BRANCH}")
+    __matmul__ = __rmatmul__ = refusal(_DEGREE)
+    __pow__ = refusal(f"a scalar has no powers or roots: {_DEGREE}")
 
 
 class Derived(NamedTuple):
@@ -273,7 +281,7 @@ class Constraint:
     """Its name in PEPit, if it was taken from there as numbers in place of a class that pepfix knows."""
     derived: Derived | None = None
 
-    __bool__ = _refusal(_BRANCH)
+    __bool__ = refusal(_BRANCH)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,18 @@
 """Classes of functions, sets and operators, as inequalities between evaluated points. Numbers and symbols both work."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from pepfix.checkers.classes import is_exact
 from pepfix.errors import InputError
+from pepfix.methods.symbols import has_symbols
 from pepfix.models.algebra import Constraint, Point, Scalar, reciprocal, square
+from pepfix.models.slopes import Factor, implied_slopes
 from pepfix.models.tape import Expansion, Number, Tape
-
-Factor = tuple[Number, Number, Number, Number]
-"""The coefficients of xᵢ, gᵢ, xⱼ and gⱼ in a vector."""
 
 
 class Evaluation(NamedTuple):
@@ -43,6 +43,11 @@ class Condition:
         for i in range(count):
             others = [i] if self.over == "points" else range(i + 1 if self.over == "pairs" else 0, count)
             yield from ((i, j) for j in others if j != i or self.over == "points")
+
+    @property
+    def has_symbols(self) -> bool:
+        factors = (entry for pair in self.products for factor in pair for entry in factor)
+        return any(map(has_symbols, [*factors, *self.values, self.constant]))
 
     def offset_at(self, x: Point, g: Point) -> Scalar:
         return sum((weight * square(a * x + b * g) for weight, a, b in self.offset), Scalar(x.tape))
@@ -146,6 +151,18 @@ class Class:
                 found.append(_between_differences("comonotone", 0, 1, 1, -self.beta))
         return (*found, *self.stated)
 
+    @functools.cached_property
+    def slopes(self) -> tuple[Number, Number]:
+        """An interval, which may be infinite, that holds every ⟨Δg, Δx⟩ / ‖Δx‖² of every member."""
+        low = 0 if self.kind == "indicator" else -math.inf if self.mu is None else self.mu
+        high = math.inf if self.L is None else self.L
+        for item in self.stated:
+            # The values must cancel between an inequality and its mirror image, and no constant may loosen them.
+            if not item.has_symbols and sum(item.values) == 0 and item.constant <= 0:
+                least, most = implied_slopes(item.products)
+                low, high = least if holds(least > low) else low, most if holds(most < high) else high
+        return low, high
+
     @property
     def single_valued(self) -> bool:
         if self.kind == "operator" and not self.linear:
@@ -195,26 +212,31 @@ def indicator_class(diameter: Number | None) -> Class:
 def operator_class(
     mu: Number | None, lipschitz: Number | None, cocoercive: Number | None, beta: Number | None, stated: Any = None
 ) -> Class:
+    """A property is left out only where it is known to follow from the others, so that the rest may be exact."""
     _require_nonnegative(lipschitz, "lipschitz")
-    if cocoercive is not None:
-        if holds(cocoercive < 0):
-            raise InputError("cocoercive must not be negative; use comonotone for a negative constant")
-        beta = beta if beta is not None and holds(beta > cocoercive) else cocoercive
-    if beta == 0:
-        mu, beta = mu if mu is not None and not holds(mu < 0) else 0, None
+    if cocoercive is not None and holds(cocoercive < 0):
+        raise InputError("cocoercive must not be negative; use comonotone for a negative constant")
+    own = stated_conditions(stated)
+    if beta is None or (cocoercive is not None and (holds(beta <= 0) or holds(beta <= cocoercive))):
+        beta = cocoercive
+    elif cocoercive is not None and not holds(beta > cocoercive):
+        # Symbols leave it open which of the two constants is larger, and a class has a place for only one.
+        other = _between_differences(f"stated-{len(own) + 1}", 0, 1, 1, -beta)
+        own, beta = (*own, replace(other, over="ordered pairs")), cocoercive
+    if beta == 0 and (mu is None or holds(mu <= 0)):
+        mu = 0
     if mu is not None and lipschitz is not None and holds(mu > lipschitz):
         raise InputError(f"the class of operators is empty: monotone = {mu} is above lipschitz = {lipschitz}")
     if mu is not None and beta is not None and holds(mu > 0) and holds(mu * beta > 1):
         raise InputError(f"the class of operators is empty: monotone · cocoercive = {mu * beta} is above 1")
-    # A property that follows from another is left out, so that the rest may be exact.
     if beta is not None and holds(beta > 0):
         mu = None if mu is None or holds(mu <= 0) else mu
         lipschitz = None if lipschitz is None or holds(lipschitz * beta >= 1) else lipschitz
-    if beta is not None and mu is not None and holds(mu >= 0) and holds(beta < 0):
+    if beta is not None and mu is not None and holds(mu >= 0) and holds(beta <= 0):
         beta = None
     if lipschitz is not None:
         mu = None if mu is None or holds(mu <= -lipschitz) else mu
-    return Class("operator", mu, None, lipschitz, beta, stated=stated_conditions(stated))
+    return Class("operator", mu, None, lipschitz, beta, stated=own)
 
 
 def linear_class(kind: Any, linear: Any, mu: Number | None, L: Number | None) -> Class:

@@ -1,15 +1,16 @@
 """A fixed-step method with its problem class, assumptions and measure."""
 
 import math
-import operator
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from pepfix.arguments import whole_number
 from pepfix.errors import InputError
 from pepfix.models.algebra import Constraint, Linear, MatrixConstraint, Point, Scalar, number
 from pepfix.models.classes import Class, Evaluation, function_class, indicator_class, linear_class, operator_class
+from pepfix.models.exact import Index
 from pepfix.models.linear import linear_constraints
 from pepfix.models.oracles import Component, Function, Operator, Oracle, new_point, new_scalar
 from pepfix.models.statement import Record, Statement
@@ -19,30 +20,6 @@ MAX_STEPS = 100_000
 _LETTERS = {"function": "fgh", "indicator": "CDE", "operator": "ABT"}
 
 Inequality = Callable[[Evaluation, Evaluation], Any]
-
-
-def _exactly(operation: Callable[[Any, Any], Any], *, reflected: bool = False) -> Any:
-    def method(self: int, other: Any) -> Any:
-        if not isinstance(other, int):
-            return NotImplemented
-        first, second = (other, self) if reflected else (self, other)
-        result = operation(Fraction(int(first)), int(second))
-        return Index(result) if result.denominator == 1 else result
-
-    return method
-
-
-class Index(int):
-    """An integer whose quotients are fractions."""
-
-    __add__ = __radd__ = _exactly(operator.add)
-    __mul__ = __rmul__ = _exactly(operator.mul)
-    __sub__, __rsub__ = _exactly(operator.sub), _exactly(operator.sub, reflected=True)
-    __truediv__, __rtruediv__ = _exactly(operator.truediv), _exactly(operator.truediv, reflected=True)
-    __pow__, __rpow__ = _exactly(operator.pow), _exactly(operator.pow, reflected=True)
-
-    def __neg__(self) -> "Index":
-        return Index(-int(self))
 
 
 class Loop(NamedTuple):
@@ -106,6 +83,8 @@ class Model:
 
     def quadratic(self, mu: Any = 0, L: Any = 1) -> Function:
         """A quadratic function whose Hessian has its eigenvalues in [mu, L]."""
+        if isinstance(mu, float) and mu == -math.inf:
+            raise InputError("a quadratic needs a finite mu; mu = -L leaves the signs of its eigenvalues free")
         class_ = linear_class("function", "symmetric", self._limit(mu, "mu", -math.inf), self._limit(L, "L"))
         return Function(self._tape, {self._component(class_): 1})
 
@@ -202,6 +181,9 @@ class Model:
     def _limit(self, value: Any, name: str, absent: float = math.inf) -> Number | None:
         if value is None or (isinstance(value, float) and value == absent):
             return None
+        if isinstance(value, bool | np.bool_):
+            hint = "a monotone operator has monotone=0" if name == "monotone" else f"write {name}=1, say"
+            raise InputError(f"{name} is the property's constant, not {value}: {hint}, or leave it out")
         try:
             return number(value, self._tape)
         except InputError as error:

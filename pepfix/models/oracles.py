@@ -1,10 +1,12 @@
 """Functions and operators of a model: their evaluations, sums, multiples and implicit steps."""
 
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from pepfix.errors import InputError
-from pepfix.models.algebra import Linear, Point, Scalar, number, reciprocal, square
+from pepfix.methods.symbols import has_symbols
+from pepfix.models.algebra import Linear, Point, Scalar, number, reciprocal, refusal, square
 from pepfix.models.classes import Class, Evaluation, holds
 from pepfix.models.tape import Number, Tape
 
@@ -129,22 +131,28 @@ class Oracle(Linear):
                 slope, target = slope + weight * part.class_.slope, target - weight * part.intercept
         return unknown, slope, target
 
-    def _implicit_step(self, source: Any, step: Any) -> Point:
-        source, step = self._point(source), number(step, self.tape)
-        if holds(step <= 0):
+    def _step_size(self, step: Any) -> Number:
+        if holds((step := number(step, self.tape)) <= 0):
             raise InputError(f"the step of a prox or resolvent must be positive, not {step}")
+        return step
+
+    def resolvent(self, x: Point, step: Any = 1) -> Point:
+        """A point y with y = x − step · (an element or a subgradient at y). For a function it is only stationary."""
+        source, step = self._point(x), self._step_size(step)
         key = step, source.fingerprint
         if (known := self._known_step(key)) is not None and self._has_unique_step(step):
             return known
         unknown, slope, target = (step * self)._unknown_parts(1, source)
+        if slope == 0:
+            raise InputError(f"the step {step} leaves the implicit step undetermined, as 1 + step · slope is 0")
         images = {part: new_point(self.tape) for part in unknown}
-        x = (target - sum(weight * images[part] for part, weight in unknown.items())) / slope
+        y = (target - sum(weight * images[part] for part, weight in unknown.items())) / slope
         for part, g in images.items():
             weight = -unknown[part] * reciprocal(slope)
-            part.record(x, g, Fresh(g.node, target / slope, weight, Point(self.tape), 1) if len(images) == 1 else None)
-        self._image(x)
-        self._steps[key] = x
-        return x
+            part.record(y, g, Fresh(g.node, target / slope, weight, Point(self.tape), 1) if len(images) == 1 else None)
+        self._image(y)
+        self._steps[key] = y
+        return y
 
     def _known_step(self, key: tuple[Number, int]) -> Point | None:
         """The result of the same step from the same point, or the solution if the step leads there."""
@@ -155,11 +163,16 @@ class Oracle(Linear):
                 return x if self.tape.sum_fingerprint([x.term, (key[0] * weight * g).term]) == key[1] else None
         return self._steps.get(key)
 
+    def _least_slope(self) -> Number | None:
+        """A bound below on every ⟨Δg, Δx⟩ / ‖Δx‖² of the sum, which may be −∞. None if a weight's sign is unknown."""
+        if not all(holds(weight > 0) or holds(weight < 0) for weight in self.parts.values()):
+            return None
+        ends = [(weight, part.class_.slopes[int(holds(weight < 0))]) for part, weight in self.parts.items()]
+        return -math.inf if any(isinstance(end, float) for _, end in ends) else sum(w * end for w, end in ends)
+
     def _has_unique_step(self, step: Number) -> bool:
-        least = [0 if part.class_.kind == "indicator" else part.class_.mu for part in self.parts]
-        weights = list(self.parts.values())
-        known = None not in least and all(holds(weight > 0) for weight in weights)
-        return known and holds(1 + step * sum(w * mu for w, mu in zip(weights, least, strict=True)) > 0)
+        least = self._least_slope()
+        return least is not None and least != -math.inf and holds(1 + step * least > 0)
 
     def solution(self, slope: Number) -> tuple[Point, Scalar | None]:
         """A point with slope · x + image = 0, and a square that must vanish if the parts leave no other way."""
@@ -175,6 +188,11 @@ class Oracle(Linear):
             if part.solution is None:
                 part.solution = len(part.evaluations) - 1
         return x, square(missing) if missing.fingerprint else None
+
+    # These are PEPit's names.
+    stationary_point = refusal("a point at which f is stationary is model.zero(f)")
+    fixed_point = refusal("a fixed point of T is model.fixed_point(T)")
+    value = refusal("the value of f at x is f(x)")
 
 
 class Function(Oracle):
@@ -195,10 +213,24 @@ class Function(Oracle):
         return self._image(x, anew=True)
 
     def prox(self, x: Point, step: Any = 1) -> Point:
-        """The point y with y = x − step · (a subgradient at y). For an indicator it is the projection."""
-        return self._implicit_step(x, step)
+        """A point y that minimises f(y) + ‖y − x‖² / (2 · step). For an indicator it is the projection."""
+        if self._may_be_nonconvex(step := self._step_size(step)):
+            least = self._least_slope()
+            curvature = "has no lower bound" if least == -math.inf else f"may be {least}, below -1/step"
+            raise InputError(
+                f"a prox need not be a minimiser here, since the function's curvature {curvature}; "
+                "for a point that is only stationary, write f.resolvent(x, step)"
+            )
+        return self.resolvent(x, step)
 
-    resolvent = prox
+    def _may_be_nonconvex(self, step: Number) -> bool:
+        """Whether f + ‖·‖² / (2 · step) may be. Where symbols leave that open, it is the user's to know."""
+        classes, least = [part.class_ for part in self.parts], self._least_slope()
+        if least is None or any(item.has_symbols for class_ in classes for item in class_.stated):
+            return False
+        if any(class_.stated and any(map(has_symbols, class_.slopes)) for class_ in classes):
+            return False
+        return least == -math.inf or holds(1 + step * least < 0)
 
 
 class Operator(Oracle):
@@ -209,10 +241,6 @@ class Operator(Oracle):
     def __call__(self, x: Point) -> Point:
         return self._image(x)
 
-    def resolvent(self, x: Point, step: Any = 1) -> Point:
-        """The point y with y = x − step · (an element at y)."""
-        return self._implicit_step(x, step)
-
     @property
     def T(self) -> "Operator":
         """The transpose of a linear operator."""
@@ -220,10 +248,5 @@ class Operator(Oracle):
             raise InputError("only an operator from model.linear_operator has a transpose")
         return Operator(self.tape, {p.transpose[1]: p.transpose[0] * w for p, w in self.parts.items() if p.transpose})
 
-    def gradient(self, *_: object) -> Point:
-        raise InputError("an operator has no gradient; its value at x is A(x)")
-
-    subgradient = gradient
-
-    def prox(self, *_: object, **__: object) -> Point:
-        raise InputError("an operator has no prox; its implicit step is A.resolvent(x, step)")
+    gradient = subgradient = refusal("an operator has no gradient; its value at x is A(x)")
+    prox = refusal("an operator has no prox; its implicit step is A.resolvent(x, step)")

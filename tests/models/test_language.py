@@ -43,6 +43,15 @@ MISTAKES = [
     (lambda m, f, A, x: m.function(L=math.nan), "L must be a real number"),
     (lambda m, f, A, x: m.function(inequality=lambda p, q: square(p.g)), "must return"),
     (lambda m, f, A, x: f.prox(x, 0), "positive"),
+    (lambda m, f, A, x: m.function(mu=-1).prox(x, 3), r"may be -1.*f\.resolvent"),
+    (lambda m, f, A, x: m.quadratic(-1, -1).resolvent(x, 1), "undetermined"),
+    (lambda m, f, A, x: m.quadratic(mu=-math.inf), "finite mu"),
+    (lambda m, f, A, x: f.value(x), r"is f\(x\)"),
+    (lambda m, f, A, x: f.stationary_point(), r"model\.zero\(f\)"),
+    (lambda m, f, A, x: A.fixed_point(), r"model\.fixed_point\(T\)"),
+    (lambda m, f, A, x: m.operator(monotone=True), "monotone=0"),
+    (lambda m, f, A, x: m.operator(lipschitz=True), "lipschitz=1"),
+    (lambda m, f, A, x: x**0.5, "pepfix.square"),
     (lambda m, f, A, x: x + 1, "added to a point"),
     (lambda m, f, A, x: 1j * x, "real"),
     (lambda m, f, A, x: x / 0, "zero"),
@@ -68,6 +77,37 @@ def test_k_is_an_exact_index():
     model.repeat(lambda k, x: seen.append((k / (k + 1), 1 / (3 - k), "abc"[k], 2**-k)) or x, model.point(), 3)
     assert seen[2] == (Fraction(2, 3), 1, "c", Fraction(1, 4))
     assert not any(isinstance(entry, float) for row in seen for entry in row)
+
+
+def test_numpy_takes_the_quotients_of_k():
+    model, seen = pepfix.Model(), []
+    x = model.repeat(lambda k, x: seen.append(1 - k / (k + 3)) or seen[-1] * x, model.point(), 2)
+    ratio = seen[1]
+    assert [np.sqrt(ratio), np.log(ratio**2), np.hypot(ratio, 1)] == [0.75**0.5, math.log(0.5625), 1.25]
+    assert np.isfinite(ratio) and np.sqrt(np.maximum(ratio, 0)) == 0.75**0.5
+    assert [np.int64(2) * ratio / 9, np.square(ratio / 3), x.scale] == [Fraction(1, 6), Fraction(1, 16), ratio]
+    assert type(x.scale) is Fraction and not model._tape.has_floats
+
+
+def test_numpy_takes_a_parameter_from_the_command_line(cli, tmp_path):
+    path = tmp_path / "scaled.py"
+    path.write_text(
+        "import numpy as np, pepfix\n"
+        "def scaled(steps, mu=0.5):\n"
+        "    model = pepfix.Model()\n"
+        "    x = model.point()\n"
+        "    model.assume(x**2 <= np.sqrt(1 - mu))\n"
+        "    model.measure(x**2)\n"
+        "    return model\n",
+        encoding="utf-8",
+    )
+    assert cli("rate", path, "--steps", 1, "--set", "mu=0.1", "--json").json["upper"] == pytest.approx(0.9**0.5)
+
+
+def test_the_usual_ways_to_write_a_square():
+    g = 3 * pepfix.Model().point()
+    for scalar in g**2.0, g ** np.int64(2), g ** Fraction(2), g.T @ g, g.dot(g):
+        assert scalar.products == {(g.node, g.node): 9}
 
 
 def test_an_evaluation_on_record_is_used_again():
