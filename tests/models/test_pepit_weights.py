@@ -112,6 +112,17 @@ def test_a_weight_that_rounding_may_hide_is_restored_or_reported(family, weight)
     assert not said or weight < 1e-6
 
 
+@pytest.mark.parametrize(
+    ("is_evaluated", "weight"),
+    [*((True, w) for w in (1e-20, 1e-8, 1e8, 1e16, 1e20)), *((False, w) for w in (1e-12, 1e-8, 1))],
+)
+def test_a_weight_inside_a_point_is_restored_or_reported(is_evaluated, weight):
+    (problem, f, s, x), weight = smooth_problem(), math.pi * weight
+    z = (1 - weight) * s + weight * x
+    model, said = read(posed(problem, (x - s) ** 2, 2 * (f(z) - f(s)) if is_evaluated else (z - s) ** 2))
+    assert brackets(pepfix.rate(model), weight**2) and said == (weight > 1e15 if is_evaluated else weight < 1)
+
+
 def test_the_wrapper_names_what_it_could_not_restore(capsys):
     problem, _ = between_two_squares(1e-20)
     with pytest.warns(UserWarning, match="Initial condition") as said:

@@ -1,4 +1,8 @@
-"""A quadratic form as PEPit has multiplied it out, and the one check that decides whether it has been restored."""
+"""A quadratic form as PEPit has multiplied it out, and the one check that decides whether it has been restored.
+
+Its rows stand for leaves, which are PEPit's independent vectors. A residue is what rounding leaves of terms that
+cancel, and the drift is how the form changes when all positions are shifted alike.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -17,6 +21,8 @@ DIGITS = 1e-7
 """How far that may be relative to the coefficient itself."""
 # What is left of terms that cancel is at least their last bit, and they may be smaller than their neighbours.
 _LEAST_RESIDUE = ROUNDING / 2**10
+# Weights on positions that miss a sum of 0 by less than this are more likely rounded than meant.
+_SLIGHT = 1e-4
 
 
 def symmetric_matrix(entries: Sequence[tuple[int, int, float]], order: int) -> np.ndarray:
@@ -72,7 +78,8 @@ class Form:
             self._subtract(matrix * (tiny & is_short & ~self._tiny_entries(_LEAST_RESIDUE)))
         if roles and roles.start is not None:
             self._mend_start(roles.positions, roles.units, roles.start)
-        self.is_ambiguous |= bool(tiny.any() and self._tiny_entries(NOISE).any())
+        if (tiny.any() and self._tiny_entries(NOISE).any()) or (roles and self._drifts_slightly(roles.positions)):
+            self.is_ambiguous = True
 
     def _tiny_entries(self, share: float) -> np.ndarray:
         """Those that are at most this share of what their rows have otherwise."""
@@ -97,6 +104,14 @@ class Form:
             self._subtract(residues)
             # Residues in vectors show in the square of a shift only to second order, and a small weight to first.
             self.is_ambiguous = abs(drift @ positions) > (MENDING * length) ** 2 + rounding @ positions
+
+    def _drifts_slightly(self, positions: np.ndarray) -> bool:
+        """Whether it is made of vectors whose positions cancel nearly, but not within the mending. That is what
+        rounding makes of a short difference of long vectors.
+        """
+        drift, sizes = self.matrix @ positions, np.abs(self.matrix) @ positions
+        share = (np.abs(drift) / np.where(sizes, sizes, 1)).max()
+        return MENDING < share < _SLIGHT and abs(drift @ positions) <= (4 * share**2 + NOISE) * (sizes @ positions)
 
     def compare(self, left: np.ndarray, right: np.ndarray) -> tuple[bool, bool]:
         """Whether Σ ⟨left[k], right[k]⟩ is the form up to the mending, and whether each entry keeps its digits too."""

@@ -16,7 +16,7 @@ from pepfix.models.pepit.factoring import (
     rational,
     span_of,
 )
-from pepfix.models.pepit.forms import MENDING, Form, Roles, sum_without_noise, symmetric_matrix
+from pepfix.models.pepit.forms import MENDING, NOISE, Form, Roles, sum_without_noise, symmetric_matrix
 from pepfix.models.pepit.preparing import known_points, leaf_functions
 from pepfix.models.tape import Number, Row, combined
 
@@ -32,6 +32,8 @@ class Restored(NamedTuple):
 
 
 class Restorer:
+    """Restores the forms of one problem, whose leaves are given in the order of the model's basis."""
+
     def __init__(self, leaves: list[Any]) -> None:
         self._columns, self._known = {leaf: index for index, leaf in enumerate(leaves)}, known_points()
         self._patterns: dict[_Entries, Restored] = {}
@@ -71,7 +73,7 @@ class Restorer:
         def exact_row(index: int) -> Row:
             if index < order:
                 return _unit_row(index)
-            # Leaves that the form lacks must cancel, and `compare` is shown no other vectors.
+            # A leaf that the form lacks gets a negative index, and must cancel.
             terms = self._known[index - order].decomposition_dict.items()
             return combined((rational(w), _unit_row(places.get(leaf, -1 - self._columns[leaf]))) for leaf, w in terms)
 
@@ -113,6 +115,11 @@ class Restorer:
         images -= {x for x, _, _ in _evaluations()}
         units = {leaf: max(map(abs, self._coefficients[leaf])) for leaf in images & self._coefficients.keys()}
         return dict.fromkeys(images, max(units.values(), default=1.0)) | units
+
+    def has_lost_points(self) -> bool:
+        """Whether an evaluated point has such weights on positions that their sum of 1 is below their rounding."""
+        large = (leaf for leaf, weights in self._coefficients.items() if max(map(abs, weights)) * NOISE > 1)
+        return any(leaf not in self._units for leaf in large)
 
     def _roles(self, leaves: list[Any]) -> Roles:
         def is_rounded_start(leaf: Any) -> bool:

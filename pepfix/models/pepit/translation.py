@@ -23,7 +23,7 @@ class Translation:
         self._forms: dict[tuple, tuple[dict, bool]] = {}
         self.subject = "a function's value"
         """What is being read."""
-        self.unrestored: dict[str, None] = {}
+        self.unrestored = dict.fromkeys(["an evaluated point"] * self._restore.has_lost_points())
         """The subjects that may not be what the user wrote."""
         self.solved: dict[Any, Scalar] = {}
         """Leaf expressions, in the model's scalars and in leaves that are not yet solved for."""
