@@ -28,6 +28,10 @@ class Loop(NamedTuple):
     states: list[Any]
     marks: list[int]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A state may hold anything of the user's, which a pickle could not take along. Only their number is read.
+        return Loop, ([None] * len(self.states), self.marks)
+
 
 class Model:
     """A method, written as the loop that it is. Its rate is the supremum of its measure under its assumptions."""
