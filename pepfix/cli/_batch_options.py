@@ -10,7 +10,7 @@ import typer
 
 from pepfix.cli._output import progress_line, warn
 from pepfix.design.batch import Save, Store
-from pepfix.design.executors import Record
+from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.formats.results.checkpoint import Checkpoint
 

@@ -45,14 +45,13 @@ def file_of(source: str | None) -> str | None:
 
 @dataclass(frozen=True)
 class Builder:
-    """A file's builder with the values of `--set`. It is pickled as the file's text, which a worker runs again."""
+    """A file's builder with the values of `--set`."""
 
     path: str
     name: str
     settings: tuple[str, ...]
     function: "functools.partial[Any]"
     """Call it inside `running`, or call the Builder itself."""
-    text: str
 
     @property
     def __signature__(self) -> inspect.Signature:
@@ -85,25 +84,14 @@ class Builder:
             raise InputError(f"{self.name} must return a pepfix.Model, but returned {kind}", self.path)
         return model
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        folder = os.path.dirname(os.path.abspath(self.path))
-        return _load_in_worker, (folder, f"{self.path}:{self.name}", self.settings, self.text)
 
-
-def _load_in_worker(folder: str, *arguments: Any) -> Builder:
-    """The worker may be in another directory, where the file's own path does not lead to its neighbours."""
-    if folder not in sys.path:
-        sys.path.append(folder)
-    return load_builder(*arguments)
-
-
-def load_builder(source: str, settings: Sequence[str] | None = None, text: str | None = None) -> Builder:
+def load_builder(source: str, settings: Sequence[str] | None = None) -> Builder:
     """Run the file, and take the builder or the model `NAME` from it. `settings` are texts `name=value`."""
     match = _SOURCE.fullmatch(source)
     if match is None:
         raise InputError(f"expected FILE.py or FILE.py:NAME, not {excerpt(source)}")
     path, module = match[1], types.ModuleType(_MODULE)
-    text = read_text(path, limit=_MAX_BYTES) if text is None else text
+    text = read_text(path, limit=_MAX_BYTES)
     module.__file__, sys.modules[_MODULE] = path, module
     with _running(path):
         exec(compile(text, path, "exec"), vars(module))
@@ -114,7 +102,7 @@ def load_builder(source: str, settings: Sequence[str] | None = None, text: str |
         raise InputError(f"there is no builder or model {excerpt(name)}; the file has {choices}", path)
     function = (lambda: found) if isinstance(found, Model) else found
     values = _values(settings or (), name, inspect.signature(function), path)
-    return Builder(path, name, tuple(settings or ()), functools.partial(function, **values), text)
+    return Builder(path, name, tuple(settings or ()), functools.partial(function, **values))
 
 
 @contextlib.contextmanager

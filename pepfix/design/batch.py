@@ -1,15 +1,17 @@
 """A batch of independent tasks whose records are saved as they arrive."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pepfix.arguments import whole_number
-from pepfix.design.builders import Builder
+from pepfix.design.cluster import Cluster
 from pepfix.design.deadline import Deadline
-from pepfix.design.executors import Calls, LocalCores, Outcomes, Record, in_process, on_cluster, usable_cores
+from pepfix.design.executors import Outcomes, Pool, Workers, in_process
+from pepfix.design.local_cores import LocalCores, usable_cores
+from pepfix.design.tasks import Record, Task
 from pepfix.errors import InputError, excerpt
 
 _WORTH_WORKERS_SECONDS = 1.5
@@ -49,19 +51,15 @@ class Batch:
         if self.checkpoint is not None and not hasattr(self.checkpoint, "resume"):
             raise InputError("the checkpoint must be given as pepfix.Checkpoint(path)")
 
-    def sending(self, builders: Iterable[Builder]) -> "Batch":
-        """The batch for tasks that call these builders. One that cannot be pickled keeps them in this process."""
-        stuck = next((builder for builder in builders if self.workers != 1 and builder.packed is None), None)
-        if stuck and (self.workers or self.scheduler):
-            raise InputError(f"{stuck.name} refers to something that cannot be sent to a worker; use one worker")
-        return replace(self, workers=1) if stuck else self
+    def _open_pool(self) -> Pool:
+        return LocalCores(self.workers or usable_cores()) if self.scheduler is None else Cluster(self.scheduler)
 
     @contextlib.contextmanager
     def session(self, settings: Mapping[str, Any], deadline: Deadline | None = None) -> Iterator["Session"]:
         with contextlib.ExitStack() as stack:
             records, save = stack.enter_context(self.checkpoint.resume(settings)) if self.checkpoint else ({}, None)
-            cores = stack.enter_context(contextlib.closing(LocalCores(self.workers or usable_cores())))
-            yield Session(self, records, save, cores, deadline)
+            workers = stack.enter_context(contextlib.closing(Workers(self._open_pool)))
+            yield Session(self, records, save, workers, deadline)
 
 
 @dataclass
@@ -71,14 +69,14 @@ class Session:
     batch: Batch
     saved: dict[int, Record]
     save: Save | None
-    cores: LocalCores
+    workers: Workers
     deadline: Deadline | None
     _earlier: int = 0
     _expected_seconds: float = 0.0
 
     def run(
         self,
-        calls: Sequence[Callable[[], Record]],
+        calls: Sequence[Task],
         seconds_each: float,
         enough: Callable[[Mapping[int, Record]], bool] = lambda _: False,
         *,
@@ -104,8 +102,7 @@ class Session:
                     break
         return records
 
-    def _outcomes(self, calls: Calls) -> Outcomes:
-        if self.batch.scheduler is not None:
-            return on_cluster(self.batch.scheduler, calls, self.deadline)
-        workers = self.batch.workers or (usable_cores() if self._expected_seconds > _WORTH_WORKERS_SECONDS else 1)
-        return self.cores.run(calls, self.deadline) if min(workers, len(calls)) > 1 else in_process(calls)
+    def _outcomes(self, calls: Mapping[int, Task]) -> Outcomes:
+        count = self.batch.workers or (usable_cores() if self._expected_seconds > _WORTH_WORKERS_SECONDS else 1)
+        is_shared = self.batch.scheduler is not None or min(count, len(calls)) > 1
+        return self.workers.run(calls, self.deadline) if is_shared else in_process(calls)

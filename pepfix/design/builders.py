@@ -1,19 +1,16 @@
-"""A user's function of the steps and of parameters, in a form that workers can run and checkpoints can recognise."""
+"""A user's function of the steps and of parameters. It is never pickled, but what it builds is."""
 
 import contextlib
 import functools
-import hashlib
 import inspect
-import pickle
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
+from pepfix.design.digests import digest, model_contents
 from pepfix.errors import InputError, excerpt
-from pepfix.methods.table import as_method
-from pepfix.models.algebra import Scalar
-from pepfix.models.model import Model, statement_of
+from pepfix.methods.table import Method, as_method
+from pepfix.models.model import Model
 
 _NAMED = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 
@@ -75,26 +72,6 @@ class Builder:
         except Exception as error:
             raise InputError(f"{self.name} raised {type(error).__name__}: {error}") from error
 
-    @functools.cached_property
-    def packed(self) -> bytes | None:
-        """The function with its code, since a notebook or a script cannot be imported. None if it cannot travel."""
-        import cloudpickle
-
-        module = sys.modules.get(getattr(self._source, "__module__", ""))
-        file = getattr(module, "__file__", None)
-        if module and file and "-packages" not in file and module.__name__.partition(".")[0] != "pepfix":
-            with contextlib.suppress(Exception), contextlib.ExitStack() as stack:
-                if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                    cloudpickle.register_pickle_by_value(module)
-                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
-                return cloudpickle.dumps(self.function)
-        with contextlib.suppress(Exception):
-            return cloudpickle.dumps(self.function)
-        return None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Packed, (self.packed, self.name, self.horizon, list(self.defaults), self._takes_any)
-
     def digest(self, calls: Iterable[tuple[int | None, Mapping[str, Any]]]) -> str:
         """Of the function's text and of what it builds in these calls, so that a checkpoint notices an edit."""
         found: list[object] = []
@@ -103,20 +80,21 @@ class Builder:
         for steps, parameters in calls:
             with contextlib.suppress(InputError):
                 built = self(steps, **parameters)
-                found.append(_contents(built) if isinstance(built, Model) else as_method(built).matrix.tolist())
+                found.append(model_contents(built) if isinstance(built, Model) else as_method(built).matrix.tolist())
         return digest(found)
 
 
-class _Packed(Builder):
-    """A builder in a worker. It is unpacked by its first call, so that a failure to do so is that task's error."""
-
-    def __init__(self, packed: bytes, name: str, horizon: str | None, names: list[str], takes_any: bool) -> None:
-        self.packed, self.name, self.horizon = packed, name, horizon
-        self.defaults, self._takes_any = dict.fromkeys(names), takes_any
-        self.function = lambda **arguments: _unpacked(packed)(**arguments)
+def plain_model(model: Model) -> Model:
+    """The model without a subclass or attributes of the user's, which a worker could not unpickle."""
+    plain = Model()
+    vars(plain).update({name: getattr(model, name) for name in vars(plain)})
+    return plain
 
 
-_unpacked = functools.lru_cache(maxsize=16)(pickle.loads)
+def plain_table(table: Any) -> Method:
+    """The method in exact numbers alone. A table keeps its cells as they were given, and reads them on first use."""
+    method = as_method(table)
+    return method if method._source.recurrence else Method(method.rows)
 
 
 def is_type_error(error: InputError) -> bool:
@@ -127,25 +105,3 @@ def _floats(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_floats, value))
     return float(value) if isinstance(value, Fraction) else value
-
-
-def digest(value: object) -> str:
-    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
-
-
-def _contents(model: Model) -> object:
-    statement = statement_of(model)
-
-    def plain(scalar: Scalar) -> object:
-        return scalar.products, scalar.values, scalar.constant
-
-    return (
-        statement.tape.fingerprints,
-        [
-            (record.class_, [(x.fingerprint, g.fingerprint) for x, g, _ in record.evaluations])
-            for record in statement.records
-        ],
-        [(plain(item.scalar), item.is_equality) for item in statement.assumptions],
-        list(map(plain, statement.measures)),
-        [[list(map(plain, row)) for row in matrix.entries] for matrix in statement.matrices],
-    )

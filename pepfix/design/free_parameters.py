@@ -13,10 +13,11 @@ import numpy as np
 from pepfix.analysis.model.coordinates import Coordinates
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult
-from pepfix.design.builders import Builder, is_type_error
+from pepfix.design.builders import Builder, is_type_error, plain_model
 from pepfix.design.deadline import Deadline
 from pepfix.design.landscape import Landscape, Slopes, Solution
 from pepfix.design.model_slopes import NUDGE, Lagrangian, solve_model
+from pepfix.design.tasks import InCaller
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.numbers import exact_real, exact_text
 from pepfix.models.model import Model, statement_of
@@ -49,11 +50,20 @@ class Free:
         return cls(name, low, high, name != str(key).strip())
 
 
+def _built(builder: Builder, steps: int | None, values: Values) -> Model:
+    arguments = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+    model = builder(steps, **arguments)
+    if not isinstance(model, Model):
+        raise InputError(f"{builder.name} must return a pepfix.Model, not {type(model).__name__}")
+    return plain_model(model)
+
+
 @dataclass(frozen=True)
 class FreeParameters(Landscape):
     """The parameters are those of the first step, then of the second, and so on, and then the single numbers."""
 
-    builder: Builder
+    build: InCaller
+    """The model for a number of steps and `Values`."""
     horizon: int | None
     free: tuple[Free, ...]
     all_equal: bool = False
@@ -62,7 +72,7 @@ class FreeParameters(Landscape):
     @classmethod
     def of(cls, builder: Builder, steps: int | None, free: Sequence[Free]) -> "FreeParameters":
         """A parameter has one number a step if it was marked so, or its default is a list, or a number will not do."""
-        errors = []
+        errors, build = [], InCaller(functools.partial(_built, builder))
         choices = [
             [replace(each, per_step=True)]
             if each.per_step or isinstance(builder.defaults.get(each.name), list | tuple | np.ndarray)
@@ -70,7 +80,7 @@ class FreeParameters(Landscape):
             for each in free
         ]
         for choice in sorted(itertools.product(*choices), key=lambda choice: sum(each.per_step for each in choice)):
-            landscape = cls(builder, steps, choice)
+            landscape = cls(build, steps, choice)
             if steps is None and (listed := landscape._listed):
                 raise InputError(f"{listed[0].name} has one number a step, so give the number of steps")
             if len(landscape._owners) > MAX_PARAMETERS:
@@ -142,11 +152,7 @@ class FreeParameters(Landscape):
         return tuple(next(cells[each.name]) for each in self._owners)
 
     def model(self, parameters: Sequence[Fraction]) -> Model:
-        arguments = {name: list(v) if isinstance(v, tuple) else v for name, v in self.values(parameters).items()}
-        model = self.builder(self.horizon, **arguments)
-        if not isinstance(model, Model):
-            raise InputError(f"{self.builder.name} must return a pepfix.Model, not {type(model).__name__}")
-        return model
+        return self.build(self.horizon, self.values(parameters))
 
     def _model_at(self, parameters: np.ndarray) -> Model:
         return self.model(list(map(Fraction, parameters.tolist())))

@@ -10,7 +10,7 @@ from typing import Any
 
 from pepfix.analysis.operators import operator_class
 from pepfix.arguments import whole_number
-from pepfix.design.builders import Builder
+from pepfix.design.builders import Builder, plain_model, plain_table
 from pepfix.design.values import MAX_POINTS, values_of
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.named import PARAMETERS, named_method
@@ -64,7 +64,7 @@ class GridPoint:
             built = self.source(steps, **self.arguments)
             if isinstance(built, Model) != (self.operator == MODEL):
                 raise InputError(f"{self.source.name} returns a model at some points and not at others")
-            return built if isinstance(built, Model) else as_method(built)
+            return plain_model(built) if isinstance(built, Model) else plain_table(built)
         if self.source is not None:
             return self.source._first(self.source.steps if steps is None else steps)
         assert steps is not None

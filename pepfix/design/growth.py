@@ -16,9 +16,9 @@ import numpy as np
 
 from pepfix.design.batch import Session
 from pepfix.design.deadline import Deadline
-from pepfix.design.executors import Record
 from pepfix.design.landscape import Landscape
 from pepfix.design.one_start import search_from, sketch_from
+from pepfix.design.tasks import Record
 
 _EVERY_LENGTH_UP_TO = 16
 _ROUNDS_OF_MOVES = 3

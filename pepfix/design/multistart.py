@@ -15,7 +15,6 @@ from pepfix.analysis.result import RateResult
 from pepfix.arguments import optional_limit, whole_number
 from pepfix.design.batch import Batch, checked_seed
 from pepfix.design.deadline import Deadline
-from pepfix.design.executors import Record
 from pepfix.design.frozen import FrozenMapping
 from pepfix.design.growth import Growth
 from pepfix.design.landscape import Landscape
@@ -23,6 +22,7 @@ from pepfix.design.lower_bounds import LowerBound
 from pepfix.design.one_start import search_from
 from pepfix.design.rivals import Rival, better_rival, rival_rates
 from pepfix.design.rounding import Rated, shortest
+from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.methods.numbers import exact_text
 from pepfix.methods.table import Method

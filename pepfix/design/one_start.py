@@ -6,8 +6,8 @@ import numpy as np
 
 from pepfix.design.deadline import Deadline
 from pepfix.design.descent import Descent
-from pepfix.design.executors import Record
 from pepfix.design.landscape import Landscape, Solution
+from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
 

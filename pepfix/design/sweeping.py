@@ -5,7 +5,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,17 +14,18 @@ from pepfix.analysis.operators import operator_class
 from pepfix.analysis.question import Question
 from pepfix.analysis.rate import rate
 from pepfix.design.batch import Batch, Store
-from pepfix.design.builders import Builder, digest
-from pepfix.design.executors import Record
+from pepfix.design.builders import Builder
+from pepfix.design.digests import digest
 from pepfix.design.frozen import FrozenMapping
 from pepfix.design.grid import MODEL, Coordinate, GridPoint, grid_points
+from pepfix.design.tasks import Record, Staged, Task
 from pepfix.errors import InputError
 from pepfix.methods.numbers import exact_text
 from pepfix.methods.shapes import MAX_STEPS
 from pepfix.methods.table import Method
+from pepfix.models.model import Model
 
 LINEAR_RATE = "linear rate"
-_LINEAR_SECONDS = 0.15
 _OF_A_MODEL = {"criterion": "measure", "initial": "assumptions"}
 _DIGESTED_POINTS = 64
 
@@ -152,20 +153,25 @@ def sweep(
         criterion, initial = LINEAR_RATE if linear else _OF_A_MODEL["criterion"], _OF_A_MODEL["initial"]
     else:
         _require_question(grid, criterion, initial)
-    builders = {point.label: point.source for point in grid if isinstance(point.source, Builder)}
     options = {
         "criterion": criterion,
         "initial": initial,
         "tol": float(tol),
         "time_limit": time_limit and float(time_limit),
     }
-    calls = [functools.partial(_factor_at if linear else _rate_at, point, options) for point in grid]
+    tasks: list[Task]
+    if linear:
+        # The search for a factor traces the builder itself, which only this process may run.
+        batch = replace(batch, workers=1, scheduler=None)
+        tasks = [functools.partial(_factor_at, point, options) for point in grid]
+    else:
+        tasks = [Staged(point.method, functools.partial(_rate_of, point.operator, options)) for point in grid]
     seconds_each = np.mean(
         [(0.01 + 2e-5 * (point.steps or 0) ** 2) * (1 + 2 * (point.operator == MODEL)) for point in grid]
     )
     settings = {"command": "sweep", **options, **_described(grid)} if checkpoint else {}
-    with batch.sending(builders.values()).session(settings) as session:
-        records, resumed = session.run(calls, _LINEAR_SECONDS if linear else float(seconds_each)), len(session.saved)
+    with batch.session(settings) as session:
+        records, resumed = session.run(tasks, float(seconds_each)), len(session.saved)
     points = tuple(_point(place, records[number]) for number, place in enumerate(grid))
     return SweepResult(points, criterion, initial, resumed, time.monotonic() - began)
 
@@ -184,11 +190,11 @@ def _require_question(grid: Sequence[GridPoint], criterion: str, initial: str) -
     raise errors[0]
 
 
-def _rate_at(point: GridPoint, options: Mapping[str, Any]) -> Record:
-    if point.operator == MODEL:
-        result = rate(point.method(), tol=options["tol"], time_limit=options["time_limit"])
+def _rate_of(operator: str, options: Mapping[str, Any], method: Method | Model) -> Record:
+    if operator == MODEL:
+        result = rate(method, tol=options["tol"], time_limit=options["time_limit"])
     else:
-        result = rate(point.method(), operator=point.operator, **options)
+        result = rate(method, operator=operator, **options)
     # Strict JSON has no infinity.
     ends = {"upper": result.upper, "lower": result.lower}
     return {key: float(end) if math.isfinite(end) else None for key, end in ends.items()} | {"status": result.status}

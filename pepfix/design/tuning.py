@@ -72,6 +72,6 @@ def tune(
         probes = landscape.starts(np.random.default_rng(0), first=False)[:3]
         calls = [(steps, landscape.values(landscape.exact(list(map(Fraction, probe))))) for probe in probes]
         settings["the builder's contents"] = function.digest(calls)
-    search = Multistart(landscape, batch.sending([function]), given, starts, seed, time_limit, began)
+    search = Multistart(landscape, batch, given, starts, seed, time_limit, began)
     result, best = search.run(settings["free"], settings, rivals)
     return replace(result, parameters=FrozenMapping(landscape.values(best)))

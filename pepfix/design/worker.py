@@ -1,31 +1,55 @@
-"""A local worker: it reads pickled calls from its parent on standard input and answers on standard output."""
+"""A local worker: it reads tasks and answers on standard input, and writes records and questions on standard output.
 
+Only the main thread reads, and only while it has nothing else to do. On Windows, loading a library such as NumPy's
+hangs for as long as another thread waits on standard input.
+"""
+
+import contextlib
 import os
 import pickle
-import queue
 import sys
 import threading
-from typing import Any
+import time
+from typing import NoReturn
+
+import psutil
+
+from pepfix.design.tasks import Record, perform
+
+_WATCH_SECONDS = 0.2
 
 
-def _listen(calls: "queue.SimpleQueue[Any]") -> None:
-    # The pipe closes when the parent dies, however it dies, and a call in progress must not outlive it.
+def _end_with(parent: int) -> NoReturn:
+    """A task in progress must not outlive the parent, however that dies."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(0)
+
+
+def _received() -> bytes:
     try:
-        while True:
-            calls.put(pickle.load(sys.stdin.buffer))
-    finally:
+        return pickle.load(sys.stdin.buffer)
+    except (OSError, EOFError, pickle.UnpicklingError):
         os._exit(0)
 
 
-def serve() -> None:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+def serve(parent: int) -> NoReturn:
+    to_parent = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(calls,), daemon=True).start()
-    while True:
-        call = calls.get()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+    def send(message: bytes | Record) -> None:
         try:
-            pickle.dump(call(), answers)
-            answers.flush()
-        except BrokenPipeError:
+            pickle.dump(message, to_parent)
+            to_parent.flush()
+        except OSError:
             os._exit(0)
+
+    def ask(question: bytes) -> bytes:
+        send(question)
+        return _received()
+
+    while True:
+        send(perform(_received(), ask))

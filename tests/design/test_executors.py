@@ -11,12 +11,16 @@ import psutil
 import pytest
 
 import pepfix
+from pepfix.design.cluster import Cluster
 from pepfix.design.deadline import Deadline
-from pepfix.design.executors import LocalCores
+from pepfix.design.executors import Workers
+from pepfix.design.local_cores import LocalCores
+from pepfix.design.tasks import InCaller, Staged
+from tests.clusters import local_cluster
 
 
 def on_local_cores(workers, calls, deadline=None):
-    with contextlib.closing(LocalCores(workers)) as cores:
+    with contextlib.closing(Workers(lambda: LocalCores(workers))) as cores:
         yield from cores.run(calls, deadline)
 
 
@@ -61,6 +65,41 @@ def test_closing_ends_a_task_in_progress():
     assert set(psutil.Process().children()) <= before
 
 
+def test_a_worker_gets_the_values_and_errors_of_functions_that_stay_in_the_caller():
+    class OwnError(pepfix.InputError):
+        pass
+
+    def refuse():
+        raise OwnError("no")
+
+    calls = [InCaller(lambda: {"pid": os.getpid()}), Staged(lambda: {"pid": os.getpid()}, dict)]
+    calls += [InCaller(refuse), Staged(refuse, dict), InCaller(lambda: 1 / 0)]
+    records = [record for _, record in sorted(on_local_cores(2, dict(enumerate(calls))))]
+    assert records[:4] == [{"pid": os.getpid()}] * 2 + [{"error": "no"}] * 2
+    assert "ZeroDivisionError" in records[4]["error"]
+
+
+def test_no_thread_of_a_busy_worker_reads_standard_input():
+    # Closing a stream waits for a thread that reads it, as loading NumPy does on Windows.
+    close = "import sys, time; time.sleep(0.1); sys.stdin.close(); sys.stdin = open(0)"
+    assert list(on_local_cores(1, {0: functools.partial(exec, close)}, Deadline.after(120))) == [(0, None)]
+
+
+def test_a_busy_worker_ends_with_its_parent():
+    script = """import functools, time
+from pepfix.design.executors import Workers
+from pepfix.design.local_cores import LocalCores
+for _ in Workers(lambda: LocalCores(1)).run({0: dict, 1: functools.partial(time.sleep, 1000)}):
+    print(flush=True)"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as run:
+        try:
+            run.stdout.readline()
+            [worker] = psutil.Process(run.pid).children()
+        finally:
+            run.kill()
+        wait_until(lambda: is_gone(worker))
+
+
 def test_workers_serve_a_script_without_a_main_guard_on_standard_input():
     script = "import pepfix\nprint(round(pepfix.sweep('halpern', steps=[1, 3], workers=2).points[1].upper, 6))"
     run = subprocess.run([sys.executable, "-"], input=script, text=True, capture_output=True, check=True)
@@ -91,11 +130,7 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes_without_loss_or_repeat(tmp_
 
 
 def test_a_dask_cluster_finishes_a_sweep_in_which_a_worker_is_killed(expected):
-    distributed = pytest.importorskip("distributed")
-    quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
-    # Without a dashboard the scheduler still serves HTTP, by default on a fixed port.
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **quiet) as cluster:
+    with local_cluster() as cluster:
         victim = psutil.Process(cluster.workers[0].pid)
 
         def kill_a_worker(done, total):
@@ -110,6 +145,32 @@ def test_a_dask_cluster_finishes_a_sweep_in_which_a_worker_is_killed(expected):
     assert result.points == expected.points
     assert [point.upper for point in built.points] == pytest.approx([1, 1 / 4])
     assert design.table == pepfix.design_steps(3, workers=1, **options).table
+
+
+def test_a_task_on_a_cluster_stops_waiting_for_a_caller_that_has_gone(monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pepfix.design.cluster._PATIENCE_SECONDS", 0.05)
+    with local_cluster(n_workers=1, processes=False) as cluster:
+        workers = Workers(lambda: Cluster(cluster.scheduler_address))
+        with pytest.raises(KeyboardInterrupt):
+            next(workers.run({0: InCaller(interrupt)}))
+        with contextlib.closing(workers):
+            assert list(workers.run({1: dict}, Deadline.after(120))) == [(1, {})]
+
+
+def test_tasks_fail_once_the_scheduler_has_gone():
+    dask = pytest.importorskip("dask")
+    with local_cluster(n_workers=0) as cluster, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
+
+        def lose_the_scheduler():
+            cluster.close()
+            return {}
+
+        with contextlib.closing(Workers(lambda: Cluster(cluster.scheduler_address))) as workers:
+            records = dict(workers.run({0: dict, 1: Staged(lose_the_scheduler, dict), 2: dict}, Deadline.after(120)))
+    assert len(records) == 3 and all("cluster" in record["error"] for record in records.values())
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli):

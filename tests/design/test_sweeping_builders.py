@@ -2,7 +2,6 @@ import functools
 import math
 import subprocess
 import sys
-import threading
 from fractions import Fraction
 
 import pytest
@@ -73,12 +72,6 @@ result = pepfix.sweep({"mine": lambda n: [half] * n}, steps=[1, 2], workers=2)
 print([round(point.upper, 5) for point in result.points])"""
     run = subprocess.run([sys.executable, "-"], input=script, text=True, capture_output=True, check=True)
     assert (run.stdout, run.stderr) == (f"[1.0, {16 / 27:.5f}]\n", "")
-
-
-def test_a_function_that_cannot_be_pickled_stays_in_this_process(monkeypatch):
-    monkeypatch.setattr("pepfix.design.batch._WORTH_WORKERS_SECONDS", 0)
-    lock = threading.Lock()
-    assert uppers(pepfix.sweep(lambda n: lock and pepfix.halpern(n), steps=[1, 3])) == pytest.approx([1, 1 / 4])
 
 
 def test_a_checkpoint_notices_another_model(tmp_path):

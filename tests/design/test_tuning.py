@@ -1,7 +1,6 @@
 import functools
 import math
 import pickle
-import threading
 from dataclasses import replace
 from fractions import Fraction
 
@@ -104,7 +103,7 @@ def test_the_result_is_moved_to_where_its_rate_can_be_checked():
             result = super().rate(method, deadline)
             return replace(result, upper=math.inf, status="bound") if method[0] > 1 - 1e-8 else result
 
-    rated, _ = shortest(Unsure(landscape.builder, 1, landscape.free), np.ones(1), 1 / 4, Deadline())
+    rated, _ = shortest(Unsure(landscape.build, 1, landscape.free), np.ones(1), 1 / 4, Deadline())
     assert 1 / 4 < rated.rate.upper < 1.0001 / 4
 
 
@@ -146,7 +145,6 @@ def test_a_checkpoint_notices_another_model(tmp_path):
         ({"builder": heavy_ball(1)}, "takes a function"),
         ({"builder": lambda steps, step: None}, "must return a pepfix.Model"),
         ({"builder": lambda steps, step, other: None}, "needs a value of its parameter other"),
-        ({"builder": lambda steps, step, lock=threading.Lock(): heavy_ball(steps, step), "workers": 2}, "one worker"),  # noqa: B008
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import pepfix
+from examples.tuning import douglas_rachford
 
 SETTINGS = {"command": "test", "seed": 1}
 
@@ -61,3 +62,16 @@ def test_version_1_still_resumes(tmp_path):
     result = pepfix.sweep("halpern", steps="1:2", checkpoint=pepfix.Checkpoint(copy))
     assert result.resumed == 2
     assert [point.upper for point in result.points] == pytest.approx([1, 4 / 9])
+
+
+def test_version_1_of_a_model_still_resumes(tmp_path):
+    class WithoutSource:
+        """Its checkpoint depends on what it builds alone, and not on this file's text."""
+
+        name = "mine"
+
+        def __call__(self, steps):
+            return douglas_rachford(steps, 2)
+
+    copy = shutil.copy(Path(__file__).parent / "samples" / "checkpoint-v1-model.jsonl", tmp_path)
+    assert pepfix.sweep(WithoutSource(), steps="1:2", checkpoint=pepfix.Checkpoint(copy)).resumed == 2
