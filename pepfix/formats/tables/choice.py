@@ -106,11 +106,12 @@ def _require_first_row(option: Candidate, form: str, method: Method) -> None:
 
 
 def _require_last_entry(option: Candidate, *, is_padded: bool) -> None:
-    """One empty place at the end is a lost step, if a label or the list itself says that it belongs to the table."""
+    """An empty place at the end is a lost step, if a label or the list itself says that it belongs to the table."""
     rows, last = option.rows, option.rows[-1]
     length = len(filled(last.cells))
-    if len(rows) > 1 and not length and filled(rows[-2].cells):
-        raise InputError(f"row {len(rows)} is empty: fill it or delete it", line=last.line)
+    if not length:
+        empty = len(rows) - next(i for i, row in enumerate(reversed(rows)) if filled(row.cells))
+        raise InputError(f"row {empty + 1} is empty: fill it or delete it", line=rows[empty].line)
     is_named = not is_padded or (option.above is not None and len(filled(option.above.cells)) == length + 1)
     if len(rows) == 1 and len(last.cells) == length + 1 and is_named:
         raise InputError(f"entry {length + 1} of row 1 is missing; write 0 if it is zero", line=last.line)

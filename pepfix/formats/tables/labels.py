@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pepfix.errors import InputError
 from pepfix.formats.tables.cells import Cells, quoted
+from pepfix.formats.tables.empty_columns import require_steps
 from pepfix.formats.tables.words import INDEX_NAME, first_count, is_clear_label, is_date, may_be_label, whole
 from pepfix.methods.numbers import is_number
 from pepfix.methods.shapes import Row, filled
@@ -32,6 +33,7 @@ class Candidate(NamedTuple):
 def candidates(cells: Cells, form: str) -> list[Candidate]:
     """The ways to read a grid. There are several if numbers that count along an edge may be labels."""
     if not cells.may_have_labels:
+        require_steps(cells.rows, None, form)
         return [Candidate(cells.rows, cells.skipped)]
     grid, headings = _without_headings(cells.rows)
     if not grid:
@@ -45,6 +47,7 @@ def candidates(cells: Cells, form: str) -> list[Candidate]:
     elif headings:
         is_header = headings[-1].line == cells.header_line or _is_series(headings[-1].cells)
         table = table._replace(above=headings[-1], is_doubtful=not is_header)
+    require_steps(grid if headings else table.rows, headings[-1] if headings else table.above, form)
     has_heading = bool(headings) or corner is None
     # In a sheet a table may stand anywhere, but a lone line that starts with an empty cell has lost a step.
     if len(table.rows) > 1 or cells.is_sheet or (headings and margin):

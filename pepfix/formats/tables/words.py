@@ -11,7 +11,12 @@ STARTS_AS_NUMBER = re.compile(
 )
 ELISION = re.compile(r"\.{2,}|[…⋮⋯⋱]|\. \. \.|\\[cdlv]?dots|<<\d+>>|Skeleton\[")
 INDEX_NAME = re.compile(
-    r"\$?[ijkn]\$?|no\.?|nr\.?|id|idx|index|row|step|iter|iteration|unnamed: 0|.*\\(?!alpha|gamma|lambda).*",
+    r"\$?[ijkn]\$?|no\.?|nr\.?|id|idx|index|row|step|iter|iteration|epoch|unnamed: 0|.*\\(?!alpha|gamma|lambda).*",
+    re.IGNORECASE,
+)
+STEP_NAME = re.compile(
+    r"\$?\\?(?:steps?(?:[ _-]?(?:size|length)s?)?|learning[ _-]?rates?|lr|relaxation|schedule"
+    r"|(?:[thαγλη]|alpha|gamma|lambda|eta)(?:_?\{?[ijkn]\}?)?)\$?(?: ?[(\[].*[)\]])?",
     re.IGNORECASE,
 )
 PARAMETER_NAME = re.compile(r"[nNqLKμ]|mu|rho|dim|n?_?steps")
