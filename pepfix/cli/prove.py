@@ -17,7 +17,7 @@ from pepfix.methods.numbers import enclosure, exact_real
 if TYPE_CHECKING:
     from pepfix.proofs.theorems.theorem import Theorem
 
-_RANGE = re.compile(r"\s*(\w+)\s*=\s*([\[(]?)([^,]+),([^,]+?)([\])]?)\s*")
+_RANGE = re.compile(r"\s*(\w+)\s*=\s*([\[(]?)([^,:]+)[,:]([^,:]+?)([\])]?)\s*")
 
 
 def command(

@@ -41,13 +41,23 @@ class Free:
     @classmethod
     def parse(cls, key: object, bounds: Any) -> "Free":
         name = str(key).strip().removesuffix("[]")
-        ends = bounds.split(":") if isinstance(bounds, str) else bounds
+        ends = _ends_in(bounds, name) if isinstance(bounds, str) else bounds
         if not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
-            raise InputError(f"the bounds of {name} must be LOW:HIGH or a pair of numbers, not {excerpt(bounds)}")
+            raise InputError(
+                f"the bounds of {name} must be LOW:HIGH, LOW,HIGH or a pair of numbers, not {excerpt(bounds)}"
+            )
         low, high = (exact_real(end, f"a bound of {name}") for end in ends)
         if not float(low) < float(high):
             raise InputError(f"the lower bound of {name}, {exact_text(low)}, must be below {exact_text(high)}")
         return cls(name, low, high, name != str(key).strip())
+
+
+def _ends_in(text: str, name: str) -> list[str]:
+    text = text.strip()
+    ends = (text[1:-1] if text[:1] + text[-1:] == "[]" else text).split(":" if ":" in text else ",")
+    if any(end.count("(") != end.count(")") for end in ends):
+        raise InputError(f"the bounds of {name} include their ends, so write LOW:HIGH and not {excerpt(text)}")
+    return ends
 
 
 def _built(builder: Builder, steps: int | None, values: Values) -> Model:

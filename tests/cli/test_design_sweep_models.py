@@ -23,8 +23,9 @@ def test_tuned_parameters_can_be_pasted_into_rate_and_certified(cli):
     assert cli("verify", "proof.json", "--json").json["upper"] == pytest.approx(0.0659460, rel=2e-6)
 
 
-def test_a_design_as_json_has_exact_parameters(cli):
-    line = "design m.py:douglas_rachford --steps 1 --free step=0:9 --set q=4/9 --starts 1 --json"
+@pytest.mark.parametrize("bounds", ["0:9", "0,9", "[0,9]"])
+def test_a_design_as_json_has_exact_parameters(cli, bounds):
+    line = f"design m.py:douglas_rachford --steps 1 --free step={bounds} --set q=4/9 --starts 1 --json"
     design = cli(*line.split()).json
     assert (design["parameters"], design["steps"], design["status"]) == ({"step": "1.5"}, 1, "best found")
 
@@ -49,6 +50,7 @@ def test_a_sweep_is_the_same_in_workers(cli):
         ("design m.py:heavy_ball --steps 2 --free step", "NAME=LOW:HIGH"),
         ("design m.py:heavy_ball --steps 2 --free step=0:1 --family schedule", "--family is for tables"),
         ("design m.py:heavy_ball --steps 2 --free step=0:1 --certificate m.py", "m.py"),
+        ("design m.py:heavy_ball --steps 2 --free step=(0,1]", "include their ends"),
         ("design --steps 2 --free step=0:1", "need FILE.py"),
         ("design table.csv --steps 2", "--start"),
         ("sweep m.py:heavy_ball --steps 2 --step 1,2 --set step=1", "is swept"),

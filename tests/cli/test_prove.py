@@ -68,3 +68,9 @@ def test_a_parameter_on_a_range(cli):
     outcome = cli("prove", "examples/models/proximal_point.py", "--range", "step=(0,inf)", "--json")
     assert outcome.status == 0 and outcome.json["bound"] == "1/(4*n*step)"
     assert outcome.json["claim"].endswith("where step > 0")
+
+
+def test_a_range_may_have_a_colon(cli):
+    command = ("prove", "examples/models/proximal_point.py", "--json", "--range")
+    colon, comma = (cli(*command, option).json for option in ("step=1/2:1", "step=1/2,1"))
+    assert colon["verified"] and colon["claim"] == comma["claim"]
