@@ -43,6 +43,18 @@ def file_of(source: str | None) -> str | None:
     return match[1] if source is not None and (match := _SOURCE.fullmatch(source)) else source
 
 
+def require_file(source: str | None) -> None:
+    """A file that is not there has no kind yet, so this comes before any complaint about the options for its kind."""
+    if source is None or source == "-" or is_builder(source) or os.path.exists(source):
+        return
+    stem, colon, name = source.rpartition(":") if ":" in os.path.basename(source) else (source, "", "")
+    if os.path.isfile(f"{stem}.py"):
+        raise InputError(f"No such file. Did you mean {stem}.py{colon}{name}?", source)
+    if not os.path.splitext(stem)[1]:
+        raise InputError("No such file. Give its whole name, with the ending such as .py or .csv", source)
+    raise InputError("cannot read: no such file", source)
+
+
 @dataclass(frozen=True)
 class Builder:
     """A file's builder with the values of `--set`."""

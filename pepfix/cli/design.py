@@ -7,7 +7,7 @@ import typer
 
 from pepfix.cli import _batch_options as batch
 from pepfix.cli import _rate_options as options
-from pepfix.cli._builders import RUN_NOTICE, Settings, assignments, file_of, is_builder, load_builder
+from pepfix.cli._builders import RUN_NOTICE, Settings, assignments, file_of, is_builder, load_builder, require_file
 from pepfix.cli._design_report import design_json, design_text, found_text
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, warn
 from pepfix.cli._rate_report import add_proof
@@ -58,6 +58,7 @@ def command(
     Example: pepfix design --steps 5 --family schedule --operator contraction:0.9
     """
     saved = batch.Resumable(checkpoint, output)
+    require_file(source)
     check_outputs(file_of(source) or start, output, certificate, saved.path)
     label = None
     if source is not None:

@@ -13,7 +13,7 @@ from pepfix.analysis.engine.search import Progress
 from pepfix.analysis.rate import DEFAULT_SOLVER, rate
 from pepfix.analysis.result import RateResult
 from pepfix.cli import _rate_options as options
-from pepfix.cli._builders import Settings, file_of, is_builder, load_builder
+from pepfix.cli._builders import Settings, file_of, is_builder, load_builder, require_file
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, progress_line, warn
 from pepfix.cli._rate_report import add_proof, rate_json, rate_text
 from pepfix.errors import InputError
@@ -73,6 +73,7 @@ def command(
     Example: pepfix rate --method km --steps 10 --step 0.7 --operator lipschitz:0.9
     """
     question, start = {"operator": operator, "criterion": criterion, "initial": initial}, time.monotonic()
+    require_file(table)
     check_outputs(file_of(table), certificate, latex, plot, export_sdpa)
     if plot is not None:
         check_figure_path(plot)

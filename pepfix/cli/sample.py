@@ -6,6 +6,7 @@ import typer
 
 from pepfix.cli import _batch_options as batch
 from pepfix.cli import _rate_options as options
+from pepfix.cli._builders import require_file
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, warn
 from pepfix.cli._rate_report import rate_text
 from pepfix.design.sampling import CAVEAT, SAMPLERS, SampleResult, sample
@@ -40,6 +41,7 @@ def command(
 
     Example: pepfix sample --method km --steps 3 --step 0.7
     """
+    require_file(table)
     chosen = options.chosen_method(table, form, method, steps, step, inertia, operator)
     check_outputs(table, output, plot)
     if output is not None:

@@ -7,7 +7,16 @@ import typer
 
 from pepfix.cli import _batch_options as batch
 from pepfix.cli import _rate_options as options
-from pepfix.cli._builders import RUN_NOTICE, Builder, Settings, assignments, file_of, is_builder, load_builder
+from pepfix.cli._builders import (
+    RUN_NOTICE,
+    Builder,
+    Settings,
+    assignments,
+    file_of,
+    is_builder,
+    load_builder,
+    require_file,
+)
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, warn
 from pepfix.cli._reading import noted_table
 from pepfix.design.grid import grid_points
@@ -61,6 +70,7 @@ def command(
     """
     saved = batch.Resumable(checkpoint, output)
     for source in (None, *(tables or ())):
+        require_file(source)
         check_outputs(file_of(source), output, plot, saved.path)
     if output is not None:
         check_results_name(output)

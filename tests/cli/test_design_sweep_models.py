@@ -11,6 +11,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "tuning.py"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     shutil.copy(EXAMPLE, tmp_path / "m.py")
+    (tmp_path / "table.csv").write_text("1/2\n")
     monkeypatch.chdir(tmp_path)
 
 
@@ -53,6 +54,12 @@ def test_a_sweep_is_the_same_in_workers(cli):
         ("design m.py:heavy_ball --steps 2 --free step=(0,1]", "include their ends"),
         ("design --steps 2 --free step=0:1", "need FILE.py"),
         ("design table.csv --steps 2", "--start"),
+        ("rate m --steps 2", "No such file. Did you mean m.py?"),
+        ("rate m:heavy_ball --steps 2 --set q=1", "Did you mean m.py:heavy_ball?"),
+        ("design m --steps 2 --free step=0:1", "Did you mean m.py?"),
+        ("sweep m --steps 2", "Did you mean m.py?"),
+        ("sample other --steps 2", "other: No such file"),
+        ("rate other.csv --steps 2", "other.csv: cannot read: no such file"),
         ("sweep m.py:heavy_ball --steps 2 --step 1,2 --set step=1", "is swept"),
         ("sweep --method km --steps 2 --set step=1", "no such file"),
         ("sweep m.py:heavy_ball --steps 2 --operator smooth:1", "states its own"),
