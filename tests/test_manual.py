@@ -1,5 +1,6 @@
 """Everything that the README, the docs and `--help` show must work as shown."""
 
+import importlib
 import re
 import shlex
 import shutil
@@ -59,6 +60,13 @@ def test_examples(page, cli, capsys):
 def test_help_examples(command, cli):
     [example] = re.findall(r"Example: (.*)", cli(command, "--help").out)
     assert example.startswith(f"pepfix {command} ") and assert_runs(cli, example)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_short_help_flag_and_the_whole_summary(command, cli):
+    assert cli(command, "-h") == cli(command, "--help")
+    summary = importlib.import_module(f"pepfix.cli.{command}").command.__doc__.splitlines()[0]
+    assert "".join(summary.split()) in "".join(cli("-h").out.split())
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "paper_repro" / "README.md"], ids=lambda page: page.name)

@@ -28,7 +28,7 @@ def _print_version(asked: bool) -> None:
 def _root(
     version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
 ) -> None:
-    """Exact worst cases, proofs and better steps for fixed-point methods."""
+    """Exact worst cases, proofs and better steps for first-order and fixed-point methods, and a conic solver."""
 
 
 def _class_help() -> str:
@@ -39,7 +39,12 @@ def _class_help() -> str:
 
 
 def _application(arguments: Sequence[str]) -> typer.Typer:
-    application = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    application = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     application.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
     # Only the command that runs is imported, which keeps a small one quick.
@@ -48,7 +53,9 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
         # The \b keeps the example on one line, ready to paste.
         text = inspect.cleandoc(command.__doc__ or "").replace("Example:", "\b\nExample:")
         takes_class = "operator" in inspect.signature(command).parameters
-        application.command(name, help=text, epilog=_class_help() if takes_class else None)(command)
+        # Without a `short_help`, the list of commands cuts the summary off at the end of its line.
+        summary = text.partition("\n\n")[0]
+        application.command(name, help=text, short_help=summary, epilog=_class_help() if takes_class else None)(command)
     return application
 
 
