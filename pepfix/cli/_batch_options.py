@@ -4,12 +4,12 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from pepfix.cli._output import progress_line, warn
-from pepfix.design.batch import Save, Store
+from pepfix.design.batch import Interrupted, Save
 from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.formats.results.checkpoint import Checkpoint
@@ -21,6 +21,8 @@ CheckpointPath = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="Save finished work here, and resume from it (default: OUTPUT.partial)."),
 ]
+
+Result = TypeVar("Result")
 
 _TICK_SECONDS = 0.25
 
@@ -75,16 +77,21 @@ class Resumable:
         is_device = output is not None and Path(output).exists() and not Path(output).is_file()
         self._temporary = f"{output}.partial" if checkpoint is None and output and not is_device else None
         self.path = self._temporary or checkpoint
+        self.interrupted = False
 
-    @contextlib.contextmanager
-    def running(self) -> Iterator[Store | None]:
+    def run(self, work: Callable[..., Result], unit: str) -> Result:
+        """The result of `work(checkpoint=…, callback=…)`, or after Ctrl-C what it knew by then."""
         try:
-            yield None if self.path is None else _Dispensable(self.path)
-        except KeyboardInterrupt:
+            with counting(unit) as callback:
+                return work(checkpoint=None if self.path is None else _Dispensable(self.path), callback=callback)
+        except KeyboardInterrupt as stop:
             if self.path is not None:
                 warn(f"interrupted; the same command resumes from {self.path}")
-            raise
+            if not isinstance(stop, Interrupted):
+                raise
+            self.interrupted = True
+            return stop.result
 
     def finish(self) -> None:
-        if self._temporary is not None:
+        if self._temporary is not None and not self.interrupted:
             Path(self._temporary).unlink(missing_ok=True)

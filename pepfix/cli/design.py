@@ -1,5 +1,6 @@
 """`pepfix design`."""
 
+import contextlib
 import functools
 from typing import Annotated
 
@@ -94,16 +95,10 @@ def command(
             max_step=max_step,
             start=None if start is None else noted_table(start, form),
         )
-    with saved.running() as store, batch.counting("descents") as callback:
-        result = search(
-            starts=starts,
-            seed=seed,
-            time_limit=time_limit,
-            workers=workers,
-            scheduler=scheduler,
-            checkpoint=store,
-            callback=callback,
-        )
+    work = functools.partial(
+        search, starts=starts, seed=seed, time_limit=time_limit, workers=workers, scheduler=scheduler
+    )
+    result = saved.run(work, "descents")
     outputs = Outputs()
     if output is not None:
         with outputs.attempt():
@@ -111,15 +106,24 @@ def command(
     for failure in result.failures:
         warn(failure)
     if result.timed_out and result.status != "optimal":
-        warn("the time limit cut the design short, so more time may give a better result")
+        cause = "Ctrl-C" if saved.interrupted else "the time limit"
+        warn(f"{cause} cut the design short, so more time may give a better result")
     fields, text = design_json(result, steps), design_text(result, label, steps)
-    proved = add_proof(result.rate, certificate, None, fields, text, outputs)
+    proved = None
+    # A proof may take minutes. Ctrl-C, before it or in it, gives the design without one.
+    with contextlib.suppress(KeyboardInterrupt):
+        if certificate is None or not saved.interrupted:
+            proved = add_proof(result.rate, certificate, None, fields, text, outputs)
+    if proved is None:
+        fields["certificate"] = None
+        warn(f"{certificate} was not written, because of Ctrl-C")
     if json:
         outputs.print_json(fields)
     else:
         print_fields(text | found_text(result))
     outputs.exit_if_failed()
-    saved.finish()
+    if proved is not None:
+        saved.finish()
     if not proved:
         raise typer.Exit(1)
 

@@ -1,5 +1,6 @@
 """`pepfix sweep`."""
 
+import functools
 from collections.abc import Iterable
 from typing import Annotated, Any
 
@@ -20,7 +21,7 @@ from pepfix.cli._builders import (
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, warn
 from pepfix.cli._reading import noted_table
 from pepfix.design.grid import grid_points
-from pepfix.design.sweeping import SweepResult, sweep
+from pepfix.design.sweeping import UNFINISHED, SweepResult, sweep
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.results.batches import check_results_name, sweep_csv, sweep_document, write_sweep
 from pepfix.methods.named import PARAMETERS
@@ -92,19 +93,9 @@ def command(
         plot_layout([point.coordinates for point in grid_points(methods, **grid)], plot_kind)
     elif plot_kind != "auto":
         raise InputError("--plot-kind needs --plot FILE")
-    with saved.running() as store, batch.counting("points") as callback:
-        result = sweep(
-            methods,
-            **grid,
-            criterion=criterion,
-            initial=initial,
-            tol=tol,
-            time_limit=time_limit,
-            workers=workers,
-            scheduler=scheduler,
-            checkpoint=store,
-            callback=callback,
-        )
+    question: dict[str, Any] = {"criterion": criterion, "initial": initial, "tol": tol, "time_limit": time_limit}
+    work = functools.partial(sweep, methods, **grid, **question, workers=workers, scheduler=scheduler)
+    result = saved.run(work, "points")
     outputs, written = Outputs(), None
     if output is not None:
         with outputs.attempt():
@@ -121,7 +112,7 @@ def command(
     _report(result, {path: table.reading for path, table in read}, written, json, outputs)
     outputs.exit_if_failed()
     if result.failures:
-        if saved.path is not None:
+        if saved.path is not None and not saved.interrupted:
             warn(f"{saved.path} keeps the other points, so the same command tries only the failed ones again")
         raise typer.Exit(1)
     saved.finish()
@@ -137,7 +128,9 @@ def _builders(sources: list[str], settings: list[str] | None, swept: Iterable[st
 
 
 def _report(result: SweepResult, readings: dict[str, str], output: str | None, json: bool, outputs: Outputs) -> None:
-    failures = result.failures
+    failures = [point for point in result.failures if point.error != UNFINISHED]
+    if missing := len(result.failures) - len(failures):
+        warn(f"Ctrl-C left {missing} of {len(result.points)} points unfinished; they have the status failed")
     for point in failures[:_FAILURES_SHOWN]:
         place = ", ".join(f"{name} = {value}" for name, value in point.coordinates.items())
         warn(f"{excerpt(point.method)} failed{place and f' at {place}'}: {point.error}")
@@ -149,7 +142,7 @@ def _report(result: SweepResult, readings: dict[str, str], output: str | None, j
     elif output is None:
         print(sweep_csv(result), end="")
     else:
-        counts = f"{len(result.points)} in {output} ({result.resumed} resumed, {len(failures)} failed)"
+        counts = f"{len(result.points)} in {output} ({result.resumed} resumed, {len(result.failures)} failed)"
         orders = {
             name: f"rate ~ {result.constants[name]:.4g} (n+1)^{-order:.3f}, fitted"
             for name, order in result.orders.items()

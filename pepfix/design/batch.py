@@ -20,6 +20,14 @@ _MOST_WORKERS = 1024
 Save = Callable[[int, Record], None]
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with what was known by then. It still ends a script, which a result in its place would not."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
 class Store(Protocol):
     """Where records outlive a run. `pepfix.Checkpoint` keeps them in a file."""
 
@@ -67,7 +75,8 @@ class Session:
     """Rounds of tasks with one checkpoint and one set of workers."""
 
     batch: Batch
-    saved: dict[int, Record]
+    records: dict[int, Record]
+    """Of all tasks that have finished, beginning with those of the checkpoint."""
     save: Save | None
     workers: Workers
     deadline: Deadline | None
@@ -85,7 +94,7 @@ class Session:
     ) -> dict[int, Record]:
         """The records by task number, counted from `first`. Failed tasks are not saved. None starts if `expired`."""
         numbered, earlier = dict(enumerate(calls, first)), self._earlier
-        records = {number: self.saved[number] for number in numbered if number in self.saved}
+        records = {number: self.records[number] for number in numbered if number in self.records}
         missing = {number: call for number, call in numbered.items() if number not in records}
         self._earlier += len(calls)
         if not missing or expired or enough(records):
@@ -93,7 +102,7 @@ class Session:
         self._expected_seconds += len(missing) * seconds_each
         with contextlib.closing(self._outcomes(missing)) as outcomes:
             for number, record in outcomes:
-                records[number] = record
+                records[number] = self.records[number] = record
                 if self.save and "error" not in record:
                     self.save(number, record)
                 if self.batch.callback:

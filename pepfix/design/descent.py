@@ -8,7 +8,7 @@ import contextlib
 import math
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,9 @@ _WORTHWHILE = 1e-6
 # Checking the final table costs about as much as this many of the slowest solve.
 _SOLVES_A_CHECK = 3
 
+Report = Callable[[np.ndarray, float], object]
+"""Is called with the parameters and the rate of each better point."""
+
 
 class _Value(NamedTuple):
     level: float
@@ -41,8 +44,14 @@ class _Value(NamedTuple):
 class Descent:
     """The best point so far on the way down from the best of some starts. `solution` is None if none can be solved."""
 
-    def __init__(self, landscape: Landscape, starts: Sequence[np.ndarray], deadline: Deadline | None = None) -> None:
-        self.landscape, self.deadline = landscape, deadline or Deadline()
+    def __init__(
+        self,
+        landscape: Landscape,
+        starts: Sequence[np.ndarray],
+        deadline: Deadline | None = None,
+        report: Report | None = None,
+    ) -> None:
+        self.landscape, self.deadline, self._report = landscape, deadline or Deadline(), report
         self.parameters, self.solves, self.out_of_time = starts[0], 0, False
         self.solution: Solution | None = None
         self._known_slopes: tuple[Solution, Slopes] | None = None
@@ -113,8 +122,13 @@ class Descent:
     def _keep_if_better(self, parameters: np.ndarray, gap: float, ceiling: float) -> Solution | None:
         trial = self._solve(parameters, gap, ceiling)
         if trial and trial.rate < ceiling:
-            self.parameters, self.solution = parameters, trial
+            self._move_to(parameters, trial)
         return trial
+
+    def _move_to(self, parameters: np.ndarray, solution: Solution) -> None:
+        self.parameters, self.solution = parameters, solution
+        if self._report:
+            self._report(parameters, solution.rate)
 
     def _slopes(self, solution: Solution, parameters: np.ndarray) -> Slopes:
         if self._known_slopes is None or self._known_slopes[0] is not solution:
@@ -188,7 +202,7 @@ class Descent:
             inside = np.clip(trial, *self.landscape.box)
             solution = self._solve(inside, FINEST_GAP, here.rate)
             if solution and self.solution and solution.rate < self.solution.rate:
-                self.parameters, self.solution = inside, solution
+                self._move_to(inside, solution)
             there = self._value(solution, trial, scales) if solution else None
             if there is None or there.level > here.level + _DECREASE * length * slope:
                 long = length

@@ -16,6 +16,7 @@ import numpy as np
 
 from pepfix.design.batch import Session
 from pepfix.design.deadline import Deadline
+from pepfix.design.descent import Report
 from pepfix.design.landscape import Landscape
 from pepfix.design.one_start import search_from, sketch_from
 from pepfix.design.tasks import Record
@@ -56,10 +57,12 @@ def lengths_for(steps: int, every: int = _EVERY_LENGTH_UP_TO) -> list[int]:
 
 
 class Growth:
-    def __init__(self, landscape: Landscape, session: Session, width: int, seed: int, deadline: Deadline) -> None:
+    def __init__(
+        self, landscape: Landscape, session: Session, width: int, seed: int, deadline: Deadline, report: Report
+    ) -> None:
         self.landscape, self.session, self.width, self.seed, self.deadline = landscape, session, width, seed, deadline
         self.best: dict[int, list[_Schedule]] = {}
-        self.timed_out = False
+        self.timed_out, self._report = False, report
         self._rounds: Iterator[int] = iter(())
 
     def run(self) -> Record | None:
@@ -78,7 +81,8 @@ class Growth:
         if not self.best[steps]:
             return None
         best = self.best[steps][0]
-        last = self._run([functools.partial(search_from, self.landscape, best.parameters, 0, 0, self.deadline)], steps)
+        descent = functools.partial(search_from, self.landscape, best.parameters, 0, 0, self.deadline, self._report)
+        last = self._run([descent], steps)
         return last[0] if last else {"rate": best.rate, "parameters": best.parameters.tolist(), "timed_out": True}
 
     def _search(self, length: int, *, hurried: bool) -> None:
@@ -125,7 +129,10 @@ class Growth:
         starts = ([np.clip(each.parameters, *landscape.box) for each in choices] for choices in candidates)
         calls = [functools.partial(sketch_from, landscape, own, proposals, _SETTLED, self.deadline) for own in starts]
         records = self._run(calls, length)
-        return _distinct(self._split(np.array(each["parameters"]), length, each["rate"]) for each in records)
+        found = _distinct(self._split(np.array(each["parameters"]), length, each["rate"]) for each in records)
+        if found and length == self.landscape.steps:
+            self._report(found[0].parameters, found[0].rate)
+        return found
 
     def _run(self, calls: list[functools.partial[Record]], length: int) -> list[Record]:
         first = _TASKS_A_ROUND * next(self._rounds)

@@ -1,7 +1,7 @@
 """What the search needs to know of a rate as a function of real parameters, be they a table's or a builder's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -118,6 +118,10 @@ class Landscape(ABC):
     @abstractmethod
     def rate(self, method: Any, deadline: Deadline) -> RateResult:
         """The checked rate of a result of `exact`."""
+
+    def values(self, method: Any) -> Mapping[str, Any]:
+        """A result of `exact` by the names of its parameters, if they have any."""
+        return {}
 
     def rearranged(self, parameters: np.ndarray) -> Iterator[np.ndarray]:
         """Far points that may be as good as this local minimum, and lead further down."""

@@ -1,5 +1,6 @@
 """The best point of a landscape: local searches from several starts, then rounding and a checked rate."""
 
+import contextlib
 import functools
 import hashlib
 import itertools
@@ -13,7 +14,7 @@ import numpy as np
 
 from pepfix.analysis.result import RateResult
 from pepfix.arguments import optional_limit, whole_number
-from pepfix.design.batch import Batch, checked_seed
+from pepfix.design.batch import Batch, Interrupted, checked_seed
 from pepfix.design.deadline import Deadline
 from pepfix.design.frozen import FrozenMapping
 from pepfix.design.growth import Growth
@@ -22,7 +23,7 @@ from pepfix.design.lower_bounds import LowerBound
 from pepfix.design.one_start import search_from
 from pepfix.design.rivals import Rival, better_rival, rival_rates
 from pepfix.design.rounding import Rated, shortest
-from pepfix.design.tasks import Record
+from pepfix.design.tasks import InCaller, Record
 from pepfix.errors import InputError
 from pepfix.methods.numbers import exact_text
 from pepfix.methods.table import Method
@@ -36,6 +37,7 @@ _SHARE_FOR_RIVALS = 0.5
 _SHARE_FOR_GROWTH = 0.7
 _SHARE_FOR_CHECKING = 0.1
 _SECONDS_TO_START_WORKERS = 3.0
+_SECONDS_AFTER_INTERRUPT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class DesignResult:
     """Where each start ended, unchecked, or None if it failed. The starts end with the first that meets the bound."""
     failures: tuple[str, ...]
     timed_out: bool
-    """Whether the time limit cut the design short, so that the same seed may give another table."""
+    """Whether the time limit or Ctrl-C cut the design short, so that the same seed may give another table."""
     seconds: float
     fallback: str | None = None
     """The name of the entry of `comparison` that is the result, if nothing was shown to beat it."""
@@ -88,11 +90,13 @@ class Multistart:
     seed: int
     time_limit: float | None
     began: float
+    _so_far: dict[int, Record] = field(default_factory=dict, init=False)
+    """The best point that each start has reached, finished or not. The grown schedule counts as one more start."""
 
     def run(
         self, family: str, settings: Mapping[str, Any], rivals: Mapping[str, Rival], bound: LowerBound | None = None
-    ) -> tuple[DesignResult, Any]:
-        """The result, and its method as the landscape gives it. `settings` are those of its checkpoint."""
+    ) -> DesignResult:
+        """`settings` are those of its checkpoint."""
         landscape, given, limit = self.landscape, self.start, optional_limit(self.time_limit)
         starts = (_DEFAULT_STARTS if given is None else 1) if self.starts is None else self.starts
         starts, spent = whole_number(starts, "the number of starts", 1, _MAX_STARTS), time.monotonic() - self.began
@@ -105,8 +109,27 @@ class Multistart:
         searching = Deadline.after(limit - spent, _SHARE_FOR_CHECKING * limit if limit < math.inf else 0)
         rates = rival_rates(landscape, rivals, Deadline.after(max(_SHARE_FOR_RIVALS * limit, _LEAST_SECONDS)))
         target = bound.value * (1 + OPTIMAL_WITHIN / 2) if bound else -math.inf
-        records, timed_out = self._search(starts, settings, target, searching, deadline)
+        conclude = functools.partial(self._conclude, family, rivals, rates, bound)
+        try:
+            return conclude(*self._search(starts, settings, target, searching, deadline), deadline)
+        except KeyboardInterrupt:
+            records = [self._so_far[number] for number in sorted(self._so_far)]
+            with contextlib.suppress(InputError):
+                raise Interrupted(conclude(records, True, Deadline.after(_SECONDS_AFTER_INTERRUPT))) from None
+            raise
 
+    def _conclude(
+        self,
+        family: str,
+        rivals: Mapping[str, Rival],
+        rates: dict[str, RateResult],
+        bound: LowerBound | None,
+        records: list[Record],
+        timed_out: bool,
+        deadline: Deadline,
+    ) -> DesignResult:
+        """The best of the records, rounded and checked, or else the best rival."""
+        landscape, given = self.landscape, self.start
         failures = tuple(f"start {k + 1}: {record['error']}" for k, record in enumerate(records) if "error" in record)
         ended, result = [record for record in records if "error" not in record], None
         if ended or (timed_out and given is not None):
@@ -138,7 +161,15 @@ class Multistart:
             timed_out=timed_out,
             seconds=time.monotonic() - self.began,
             fallback=fallback,
-        ), result.method
+            parameters=FrozenMapping(landscape.values(result.method)),
+        )
+
+    def _reporter(self, number: int) -> InCaller:
+        def note(parameters: np.ndarray, rate: float) -> None:
+            if rate < self._so_far.get(number, {}).get("rate", math.inf):
+                self._so_far[number] = {"parameters": parameters.tolist(), "rate": rate}
+
+        return InCaller(note)
 
     def _search(
         self, starts: int, settings: Mapping[str, Any], target: float, searching: Deadline, deadline: Deadline
@@ -148,18 +179,22 @@ class Multistart:
         grows = landscape.columns > 0 and landscape.steps > 1 and starts > 1
         before_growth = replace(searching, end=searching.end - _SHARE_FOR_GROWTH * max(searching.seconds_left, 0))
         first = before_growth if grows and searching.end < math.inf else searching
-        calls = [functools.partial(search_from, landscape, self.start, self.seed, 0, first)]
-        calls += [functools.partial(search_from, landscape, None, self.seed, k, searching) for k in range(1, starts)]
+        calls = [functools.partial(search_from, landscape, self.start, self.seed, 0, first, self._reporter(0))]
+        calls += [
+            functools.partial(search_from, landscape, None, self.seed, k, searching, self._reporter(k))
+            for k in range(1, starts)
+        ]
         batch = self.batch
         if optional_limit(self.time_limit) <= _SECONDS_TO_START_WORKERS and not (batch.workers or batch.scheduler):
             batch = replace(batch, workers=1)
         with batch.session(settings, deadline) as session:
+            self._so_far.update({number: record for number, record in session.records.items() if number < starts})
             # A grown schedule beats random ones, so it comes before them if the time may run out.
             early = calls[:1] if grows else calls
             saved = session.run(early, 0.02 * landscape.steps**2, lambda done: relevant(done)[1])
             grown, timed_out = None, False
             if grows and not saved.get(0, {}).get("rate", math.inf) <= target:
-                growth = Growth(landscape, session, starts, self.seed, searching)
+                growth = Growth(landscape, session, starts, self.seed, searching, self._reporter(starts))
                 grown, timed_out = growth.run(), growth.timed_out
                 saved |= session.run(calls[1:], 0.02 * landscape.steps**2, first=1, expired=searching.seconds_left <= 0)
         records, stopped = relevant(saved)

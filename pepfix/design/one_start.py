@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from pepfix.design.deadline import Deadline
-from pepfix.design.descent import Descent
+from pepfix.design.descent import Descent, Report
 from pepfix.design.landscape import Landscape, Solution
 from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
 
 
-def search_from(landscape: Landscape, start: np.ndarray | None, seed: int, number: int, deadline: Deadline) -> Record:
+def search_from(
+    landscape: Landscape, start: np.ndarray | None, seed: int, number: int, deadline: Deadline, report: Report
+) -> Record:
     """Where the descent from a given or a random start ends."""
     generator = np.random.default_rng([seed, number])
     if (evident := landscape.evident_best()) is not None:
@@ -21,11 +23,16 @@ def search_from(landscape: Landscape, start: np.ndarray | None, seed: int, numbe
     with blas_threads(1):
         if start is None and number == 0 and (constant := landscape.constant()):
             # Growing the first start from the best constant step makes sure that no design is worse than KM.
-            inner = Descent(constant, constant.starts(generator, first=True), deadline)
+            inner = Descent(
+                constant,
+                constant.starts(generator, first=True),
+                deadline,
+                lambda at, rate: report(landscape.spread(at), rate),
+            )
             inner.run()
             start, solution, out_of_time = landscape.spread(inner.parameters), inner.solution, inner.out_of_time
         starts = landscape.starts(generator, first=number == 0) if start is None else [start]
-        descent = Descent(landscape, starts, deadline)
+        descent = Descent(landscape, starts, deadline, report)
         descent.run()
     return _record(descent.solution or solution, descent.parameters, descent.out_of_time or out_of_time)
 

@@ -13,7 +13,7 @@ import numpy as np
 from pepfix.analysis.operators import operator_class
 from pepfix.analysis.question import Question
 from pepfix.analysis.rate import rate
-from pepfix.design.batch import Batch, Store
+from pepfix.design.batch import Batch, Interrupted, Store
 from pepfix.design.builders import Builder
 from pepfix.design.digests import digest
 from pepfix.design.frozen import FrozenMapping
@@ -26,6 +26,7 @@ from pepfix.methods.table import Method
 from pepfix.models.model import Model
 
 LINEAR_RATE = "linear rate"
+UNFINISHED = "the sweep was interrupted before this point"
 _OF_A_MODEL = {"criterion": "measure", "initial": "assumptions"}
 _DIGESTED_POINTS = 64
 
@@ -138,7 +139,8 @@ def sweep(
     text such as "0.1:0.9:0.1". A function gets those that it has arguments for, and a class names its own, as in
     `operator="lipschitz:q", parameters={"q": [0.5, 0.9]}`. `tol` and `time_limit` are those of `rate`, for each point.
     With `linear`, `upper` is the factor of `prove(builder, linear=True)`, found in floating point to within `tol`.
-    `callback` is called with the numbers of finished and of all points.
+    `callback` is called with the numbers of finished and of all points. The KeyboardInterrupt of Ctrl-C has the points
+    so far, if there are any, in its attribute `result`.
     """
     began = time.monotonic()
     batch = Batch(workers, scheduler, checkpoint, callback)
@@ -170,10 +172,20 @@ def sweep(
         [(0.01 + 2e-5 * (point.steps or 0) ** 2) * (1 + 2 * (point.operator == MODEL)) for point in grid]
     )
     settings = {"command": "sweep", **options, **_described(grid)} if checkpoint else {}
+
+    def result() -> SweepResult:
+        records = (session.records.get(number, {"error": UNFINISHED}) for number in range(len(grid)))
+        return SweepResult(tuple(map(_point, grid, records)), criterion, initial, resumed, time.monotonic() - began)
+
     with batch.session(settings) as session:
-        records, resumed = session.run(tasks, float(seconds_each)), len(session.saved)
-    points = tuple(_point(place, records[number]) for number, place in enumerate(grid))
-    return SweepResult(points, criterion, initial, resumed, time.monotonic() - began)
+        resumed = len(session.records)
+        try:
+            session.run(tasks, float(seconds_each))
+        except KeyboardInterrupt:
+            if session.records:
+                raise Interrupted(result()) from None
+            raise
+    return result()
 
 
 def _require_question(grid: Sequence[GridPoint], criterion: str, initial: str) -> None:

@@ -45,7 +45,8 @@ def design_steps(
     `min_step` and `max_step` bound the real parts of the t_ij, or of a banded table's increments. The search is local,
     from `starts` random tables (4 by default), of which `start` replaces the first (and is then the only one by
     default). The whole call takes at most about `time_limit` seconds, and is then no worse than the classical
-    tables of the family. `callback` is called with the numbers of finished and of all starts.
+    tables of the family. `callback` is called with the numbers of finished and of all starts. The KeyboardInterrupt of
+    Ctrl-C has the best design so far, if there is one, in its attribute `result`.
     """
     began = time.monotonic()
     question, batch = Question.parse(operator, criterion, initial), Batch(workers, scheduler, checkpoint, callback)
@@ -69,4 +70,4 @@ def design_steps(
     }
     search = Multistart(landscape, batch, given, starts, seed, time_limit, began)
     rivals = classical_tables(question.operator, tables)
-    return search.run(tables.name, settings, rivals, known_lower_bound(question, tables))[0]
+    return search.run(tables.name, settings, rivals, known_lower_bound(question, tables))

@@ -3,7 +3,6 @@
 import contextlib
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +12,6 @@ from pepfix.arguments import whole_number
 from pepfix.design.batch import Batch, Store
 from pepfix.design.builders import Builder
 from pepfix.design.free_parameters import Free, FreeParameters
-from pepfix.design.frozen import FrozenMapping
 from pepfix.design.multistart import DesignResult, Multistart
 from pepfix.design.rivals import Rival
 from pepfix.errors import InputError, excerpt
@@ -73,5 +71,4 @@ def tune(
         calls = [(steps, landscape.values(landscape.exact(list(map(Fraction, probe))))) for probe in probes]
         settings["the builder's contents"] = function.digest(calls)
     search = Multistart(landscape, batch, given, starts, seed, time_limit, began)
-    result, best = search.run(settings["free"], settings, rivals)
-    return replace(result, parameters=FrozenMapping(landscape.values(best)))
+    return search.run(settings["free"], settings, rivals)
