@@ -144,7 +144,7 @@ def _report(result: SweepResult, readings: dict[str, str], output: str | None, j
     else:
         counts = f"{len(result.points)} in {output} ({result.resumed} resumed, {len(result.failures)} failed)"
         orders = {
-            name: f"rate ~ {result.constants[name]:.4g} (n+1)^{-order:.3f}, fitted"
+            name: f"rate ~ {result.constants[name]:.3g} (n+1)^{-order:.3f}, fitted"
             for name, order in result.orders.items()
         }
         print_fields({"points": counts, **orders})

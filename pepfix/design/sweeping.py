@@ -18,6 +18,7 @@ from pepfix.design.builders import Builder
 from pepfix.design.digests import digest
 from pepfix.design.frozen import FrozenMapping
 from pepfix.design.grid import MODEL, Coordinate, GridPoint, grid_points
+from pepfix.design.power_laws import PowerLaw, power_law
 from pepfix.design.tasks import Record, Staged, Task
 from pepfix.errors import InputError
 from pepfix.methods.numbers import exact_text
@@ -73,13 +74,15 @@ class SweepResult:
 
     @property
     def orders(self) -> dict[str, float]:
-        """For each curve over the number of steps, the p that fits rate ≈ C / (n+1)^p to its later half."""
-        return {name: law[1] for name, curve in curves(self.points, "steps").items() if (law := fitted_law(curve))}
+        """For each curve over the number of steps, the p in rate ~ C / (n+1)^p, if its rates confirm such a law."""
+        return {name: law.order for name, curve in curves(self.points, "steps").items() if (law := fitted_law(curve))}
 
     @property
     def constants(self) -> dict[str, float]:
         """The C of the same fits."""
-        return {name: law[0] for name, curve in curves(self.points, "steps").items() if (law := fitted_law(curve))}
+        return {
+            name: law.constant for name, curve in curves(self.points, "steps").items() if (law := fitted_law(curve))
+        }
 
 
 def varying(coordinates: Sequence[Mapping[str, Coordinate]]) -> dict[str, list[Coordinate]]:
@@ -102,16 +105,14 @@ def curves(points: Sequence[SweepPoint], *axes: str) -> dict[str, list[SweepPoin
     return groups
 
 
-def fitted_law(curve: Sequence[SweepPoint]) -> tuple[float, float] | None:
-    """C and p in C / (n+1)^p, by least squares on the logarithms of the later half of the finite rates."""
-    finite = (point for point in curve if 0 < (point.upper or 0) < math.inf and "steps" in point.coordinates)
-    known = sorted((point.coordinates["steps"], point.upper) for point in finite)
-    if len(known) < 2:
-        return None
-    steps, rates = np.array(known[(len(known) - 1) // 2 :], float).T
-    slope, level = np.polyfit(np.log(steps + 1), np.log(rates), 1)
-    # A rate that falls geometrically has no order, and the fit's constant may pass the range of floats.
-    return math.exp(min(level, 700)), -float(slope)
+def fitted_law(curve: Sequence[SweepPoint]) -> PowerLaw | None:
+    return power_law(
+        {
+            int(point.coordinates["steps"]): (point.lower, point.upper)
+            for point in curve
+            if "steps" in point.coordinates and point.lower is not None and point.upper is not None
+        }
+    )
 
 
 def sweep(

@@ -88,11 +88,9 @@ def _curves(groups: Mapping[str, list[SweepPoint]], name: str, label: str, loglo
         x, y = np.array(sorted((point.coordinates[name], _height(point)) for point in points), float).T
         style = series_style(index, markers=len(x) <= 40)
         if loglog and (law := fitted_law(points)):
-            text += f": order {law[1]:.2f}, constant {law[0]:.4g}"
-            ends = x[[(len(x) - 1) // 2, -1]] + 1
-            axes.plot(
-                ends, np.exp(math.log(law[0] or 1e-300) - law[1] * np.log(ends)), color="0.6", linewidth=5, alpha=0.5
-            )
+            text += f": order {law.order:.2f}, constant {law.constant:.3g}"
+            fitted = x[x >= law.first]
+            axes.plot(fitted + 1, law.at(fitted), color="0.6", linewidth=5, alpha=0.5)
         axes.plot(x + loglog, y, label=text, **style)
     heights = np.array([_height(point) for points in groups.values() for point in points])
     if _is_wide(heights) or (loglog and np.nanmax(heights) > 0):

@@ -37,7 +37,8 @@ def test_rates_and_orders_are_the_closed_forms():
         expected = (n / (n + 1)) ** n / ((n + 1) * t * (1 - t)) if t else 4 / (n + 1) ** 2
         assert point.status == "tight"
         assert point.lower <= expected <= point.upper
-    assert result.orders == pytest.approx({"km, step = 0.5": 1.06, "km, step = 0.7": 1.06, "halpern": 2}, abs=0.005)
+    assert result.orders == {"km, step = 0.5": 1, "km, step = 0.7": 1, "halpern": 2}
+    assert list(result.constants.values()) == pytest.approx([4 / math.e, 1 / (0.21 * math.e), 4], rel=1e-3)
 
 
 def test_class_parameters_reach_the_class_and_the_method():

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import pepfix
+from examples.tuning import douglas_rachford
 from pepfix.plots.figure import save_figure
+from tests import known_rates
 
 
 def legend(figure):
@@ -41,3 +43,9 @@ def test_a_sample_is_drawn_beside_its_worst_case(steps, criterion):
     assert sum(bar.get_width() * bar.get_height() for bar in density.patches) == pytest.approx(1)
     assert distribution.lines[1].get_xdata() == pytest.approx([1, 1])
     assert "not over operators" in figure.get_suptitle()
+
+
+def test_a_curve_shows_the_right_order_and_constant_or_none():
+    builders = {"1/(4n)": lambda n: known_rates.proximal_gradient(n, 1)[0], "geometric": douglas_rachford}
+    figure = pepfix.plot_sweep(pepfix.sweep(builders, steps="1:6", workers=1))
+    assert [text.strip() for text in legend(figure)] == ["1/(4n): order 1.00, constant 0.25", "geometric"]
