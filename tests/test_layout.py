@@ -18,6 +18,15 @@ MAY_IMPORT = {
     "analysis": {"checkers", "methods", "models"},
     "proofs": {"checkers", "methods", "models", "analysis"},
     "design": {"methods", "models", "analysis", "proofs"},
+
+DATA_TYPES = {"methods", "models", "analysis", "proofs", "batches", "design", "conic"}
+MAY_IMPORT = {
+    "methods": set(),
+    "models": {"methods"},
+    "analysis": {"methods", "models"},
+    "proofs": {"methods", "models", "analysis"},
+    "batches": {"methods", "models", "analysis", "proofs"},
+    "design": {"methods", "models", "analysis", "batches"},
     "conic": {"methods"},
     "equations": {"methods"},
     "formats": DATA_TYPES,

@@ -8,9 +8,9 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from pepfix.batches.executors.batch import Interrupted, Save
+from pepfix.batches.executors.tasks import Record
 from pepfix.cli._output import progress_line, warn
-from pepfix.design.batch import Interrupted, Save
-from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.formats.results.checkpoint import Checkpoint
 

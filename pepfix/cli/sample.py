@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
+from pepfix.batches.samples.sampling import CAVEAT, SAMPLERS, SampleResult, sample
 from pepfix.cli import _batch_options as batch
 from pepfix.cli import _rate_options as options
 from pepfix.cli._builders import require_file
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, warn
 from pepfix.cli._rate_report import rate_text
-from pepfix.design.sampling import CAVEAT, SAMPLERS, SampleResult, sample
 from pepfix.formats.results.batches import check_results_name, sample_summary, write_sample
 from pepfix.plots.figure import check_figure_path, save_figure
 from pepfix.plots.sample import plot_sample

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pepfix.batches.sweeps.grid import grid_points
+from pepfix.batches.sweeps.sweeping import UNFINISHED, SweepResult, sweep
 from pepfix.cli import _batch_options as batch
 from pepfix.cli import _rate_options as options
 from pepfix.cli._builders import (
@@ -20,8 +22,6 @@ from pepfix.cli._builders import (
 )
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, warn
 from pepfix.cli._reading import noted_table
-from pepfix.design.grid import grid_points
-from pepfix.design.sweeping import UNFINISHED, SweepResult, sweep
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.results.batches import check_results_name, sweep_csv, sweep_document, write_sweep
 from pepfix.methods.named import PARAMETERS

@@ -1,1 +1,1 @@
-"""Step optimisation, sweeps and sampling."""
+"""Better steps for a family of tables, and better parameters for a builder."""

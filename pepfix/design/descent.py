@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepfix.design.deadline import Deadline, OutOfTime
+from pepfix.batches.deadline import Deadline, OutOfTime
 from pepfix.design.landscape import FINEST_GAP, AboveCeiling, Landscape, Slopes, Solution
 from pepfix.design.linearised import proposal
 

@@ -13,11 +13,11 @@ import numpy as np
 from pepfix.analysis.model.coordinates import Coordinates
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult
-from pepfix.design.builders import Builder, is_type_error, plain_model
-from pepfix.design.deadline import Deadline
+from pepfix.batches.builders import Builder, is_type_error, plain_model
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.tasks import InCaller
 from pepfix.design.landscape import Landscape, Slopes, Solution
 from pepfix.design.model_slopes import NUDGE, Lagrangian, solve_model
-from pepfix.design.tasks import InCaller
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.numbers import exact_real, exact_text
 from pepfix.models.model import Model, statement_of

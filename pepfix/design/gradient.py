@@ -8,7 +8,8 @@ import numpy as np
 
 from pepfix.analysis.question import Question
 from pepfix.analysis.table.merging import MergedTable
-from pepfix.design.deadline import Deadline
+from pepfix.batches.checks import require_finite_rate
+from pepfix.batches.deadline import Deadline
 from pepfix.design.families import Family
 from pepfix.design.landscape import FINEST_GAP
 from pepfix.design.tables import Tables
@@ -54,11 +55,3 @@ def rate_gradient(
         gradient[family.entries] = family.joined(tables.slopes(solution, parameters, Deadline()).gradient)
     # The parameters are the increments h_ij = t_ij − t_i−1,j.
     return GradientResult(solution.rate, np.tril(-np.diff(gradient, axis=0, append=0), -1))
-
-
-def require_finite_rate(question: Question) -> None:
-    if question.unbounded:
-        raise InputError(
-            f"the rate is infinite for every table: the initial {question.initial} does not bound the criterion "
-            f"{question.criterion} unless mu > 0"
-        )

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepfix.design.batch import Session
-from pepfix.design.deadline import Deadline
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.batch import Session
+from pepfix.batches.executors.tasks import Record
 from pepfix.design.descent import Report
 from pepfix.design.landscape import Landscape
 from pepfix.design.one_start import search_from, sketch_from
-from pepfix.design.tasks import Record
 
 _EVERY_LENGTH_UP_TO = 16
 _ROUNDS_OF_MOVES = 3

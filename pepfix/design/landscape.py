@@ -12,7 +12,7 @@ from pepfix.analysis.engine.dense_system import iterates
 from pepfix.analysis.engine.forms import Forms
 from pepfix.analysis.engine.program import Dual, Program
 from pepfix.analysis.result import RateResult
-from pepfix.design.deadline import Deadline, iteration_flops
+from pepfix.batches.deadline import Deadline, iteration_flops
 
 FINEST_GAP = 1e-10
 USABLE_GAP = 1e-5

@@ -12,7 +12,7 @@ import numpy as np
 from pepfix.analysis.engine.dense_system import independent_columns
 from pepfix.analysis.engine.forms import Forms, by_row, by_term, hermitian_sum, inner_products
 from pepfix.analysis.engine.schur import SchurComplement
-from pepfix.design.deadline import Deadline, iteration_flops
+from pepfix.batches.deadline import Deadline, iteration_flops
 from pepfix.design.landscape import Slopes, Solution
 from pepfix.nesterov_todd import centring_target, longest_step, relative_spectrum, rescale
 

@@ -17,7 +17,7 @@ from pepfix.analysis.model.faces import evident_face, without_unseen_vectors
 from pepfix.analysis.model.layout import Layout
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.analysis.model.solving import solve
-from pepfix.design.deadline import Deadline, OutOfTime
+from pepfix.batches.deadline import Deadline, OutOfTime
 from pepfix.design.landscape import USABLE_GAP, Solution, solve_on
 from pepfix.errors import InputError
 from pepfix.models.model import Model, statement_of

@@ -14,16 +14,17 @@ import numpy as np
 
 from pepfix.analysis.result import RateResult
 from pepfix.arguments import optional_limit, whole_number
-from pepfix.design.batch import Batch, Interrupted, checked_seed
-from pepfix.design.deadline import Deadline
-from pepfix.design.frozen import FrozenMapping
+from pepfix.batches.checks import checked_seed
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.batch import Batch, Interrupted
+from pepfix.batches.executors.tasks import InCaller, Record
+from pepfix.batches.frozen import FrozenMapping
 from pepfix.design.growth import Growth
 from pepfix.design.landscape import Landscape
 from pepfix.design.lower_bounds import LowerBound
 from pepfix.design.one_start import search_from
 from pepfix.design.rivals import Rival, better_rival, rival_rates
 from pepfix.design.rounding import Rated, shortest
-from pepfix.design.tasks import InCaller, Record
 from pepfix.errors import InputError
 from pepfix.methods.numbers import exact_text
 from pepfix.methods.table import Method

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pepfix.design.deadline import Deadline
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.tasks import Record
 from pepfix.design.descent import Descent, Report
 from pepfix.design.landscape import Landscape, Solution
-from pepfix.design.tasks import Record
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
 

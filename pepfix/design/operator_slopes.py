@@ -11,7 +11,7 @@ from pepfix.analysis.question import Question
 from pepfix.analysis.table.criteria import criterion_factors
 from pepfix.analysis.table.merging import MergedTable
 from pepfix.analysis.table.program import GramProgram, Points
-from pepfix.design.deadline import Deadline
+from pepfix.batches.deadline import Deadline
 from pepfix.design.landscape import AboveCeiling, Solution, solve_on
 from pepfix.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pepfix.analysis.operators import OperatorClass
 from pepfix.analysis.result import RateResult
-from pepfix.design.deadline import Deadline
+from pepfix.batches.deadline import Deadline
 from pepfix.design.families import Family
 from pepfix.design.landscape import Landscape
 from pepfix.design.rounding import is_as_good

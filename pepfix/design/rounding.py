@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepfix.analysis.result import RateResult
-from pepfix.design.deadline import Deadline
+from pepfix.batches.deadline import Deadline
 from pepfix.design.landscape import Landscape
 from pepfix.errors import InputError
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from pepfix.analysis.question import Question
 from pepfix.arguments import whole_number
-from pepfix.design.batch import Batch, Store
+from pepfix.batches.checks import require_finite_rate
+from pepfix.batches.executors.batch import Batch, Store
 from pepfix.design.families import Family
-from pepfix.design.gradient import require_finite_rate
 from pepfix.design.lower_bounds import known_lower_bound
 from pepfix.design.multistart import DesignResult, Multistart
 from pepfix.design.rivals import classical_tables

@@ -12,7 +12,7 @@ from pepfix.analysis.question import Question
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult
 from pepfix.analysis.table.as_model import table_model
-from pepfix.design.deadline import Deadline
+from pepfix.batches.deadline import Deadline
 from pepfix.design.families import Family
 from pepfix.design.idle_points import rearranged
 from pepfix.design.landscape import Landscape, Slopes, Solution

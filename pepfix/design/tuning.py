@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pepfix.arguments import whole_number
-from pepfix.design.batch import Batch, Store
-from pepfix.design.builders import Builder
+from pepfix.batches.builders import Builder
+from pepfix.batches.executors.batch import Batch, Store
 from pepfix.design.free_parameters import Free, FreeParameters
 from pepfix.design.multistart import DesignResult, Multistart
 from pepfix.design.rivals import Rival

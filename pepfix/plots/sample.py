@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pepfix.design.sampling import SampleResult
+from pepfix.batches.samples.sampling import SampleResult
 from pepfix.plots.figure import literal, new_figure, series_style
 from pepfix.plots.quantities import ratio_label
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pepfix.design.grid import MODEL, Coordinate
-from pepfix.design.sweeping import LINEAR_RATE, SweepPoint, SweepResult, curves, fitted_law, varying
+from pepfix.batches.sweeps.grid import MODEL, Coordinate
+from pepfix.batches.sweeps.sweeping import LINEAR_RATE, SweepPoint, SweepResult, curves, fitted_law, varying
 from pepfix.errors import InputError, excerpt
 from pepfix.plots.figure import literal, new_figure, series_style
 from pepfix.plots.quantities import ratio_label

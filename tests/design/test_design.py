@@ -6,8 +6,8 @@ from scipy.optimize import minimize_scalar
 
 import pepfix
 from pepfix.analysis.question import Question
+from pepfix.batches.deadline import Deadline, OutOfTime
 from pepfix.design import multistart
-from pepfix.design.deadline import Deadline, OutOfTime
 from pepfix.design.descent import Descent
 from pepfix.design.families import Family
 from pepfix.design.starts import random_start

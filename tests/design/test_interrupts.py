@@ -89,7 +89,7 @@ def test_ctrl_c_in_the_proof_of_a_design_costs_only_the_proof(cli, tmp_path, mon
 
 
 def test_a_sweep_without_a_finished_point_has_no_result(cli, monkeypatch):
-    monkeypatch.setattr("pepfix.design.sweeping._rate_of", interrupting(None, 1))
+    monkeypatch.setattr("pepfix.batches.sweeps.sweeping._rate_of", interrupting(None, 1))
     outcome = cli("sweep", "--method", "km", "--steps", "1:2")
     assert (outcome.status, outcome.out) == (130, "")
 

@@ -9,8 +9,8 @@ import pytest
 
 import pepfix
 from examples.tuning import douglas_rachford, gradient_descent, heavy_ball
-from pepfix.design.builders import Builder
-from pepfix.design.deadline import Deadline
+from pepfix.batches.builders import Builder
+from pepfix.batches.deadline import Deadline
 from pepfix.design.free_parameters import Free, FreeParameters
 from pepfix.design.rounding import shortest
 from tests import known_rates

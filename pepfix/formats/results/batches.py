@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from pepfix.design.sampling import CAVEAT, SampleResult
-from pepfix.design.sweeping import SweepResult
+from pepfix.batches.samples.sampling import CAVEAT, SampleResult
+from pepfix.batches.sweeps.sweeping import SweepResult
 from pepfix.errors import InputError
 from pepfix.formats.atomic import FilePath, write_text
 

@@ -11,8 +11,8 @@ import sys
 import threading
 from pathlib import Path
 
-from pepfix.design.executors import Finished, Question
-from pepfix.design.tasks import Record, guarded
+from pepfix.batches.executors.pools import Finished, Question
+from pepfix.batches.executors.tasks import Record, guarded
 
 _ATTEMPTS = 2
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -20,7 +20,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 _WORKER = """import signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 sys.path[:] = sys.argv[2:]
-from pepfix.design.worker import serve
+from pepfix.batches.executors.worker import serve
 serve(int(sys.argv[1]))"""
 
 

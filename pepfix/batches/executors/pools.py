@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from typing import NamedTuple, Protocol
 
-from pepfix.design.deadline import Deadline
-from pepfix.design.tasks import Caller, Record, Task, failure, guarded
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.tasks import Caller, Record, Task, failure, guarded
 
 Outcomes = Generator[tuple[int, Record], None, None]
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from pepfix.arguments import whole_number
-from pepfix.design.cluster import Cluster
-from pepfix.design.deadline import Deadline
-from pepfix.design.executors import Outcomes, Pool, Workers, in_process
-from pepfix.design.local_cores import LocalCores, usable_cores
-from pepfix.design.tasks import Record, Task
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.cluster import Cluster
+from pepfix.batches.executors.local_cores import LocalCores, usable_cores
+from pepfix.batches.executors.pools import Outcomes, Pool, Workers, in_process
+from pepfix.batches.executors.tasks import Record, Task
 from pepfix.errors import InputError, excerpt
 
 _WORTH_WORKERS_SECONDS = 1.5
@@ -33,10 +33,6 @@ class Store(Protocol):
 
     def resume(self, settings: Mapping[str, Any]) -> AbstractContextManager[tuple[dict[int, Record], Save]]:
         """The records saved under these settings, and a function that saves one more."""
-
-
-def checked_seed(seed: object) -> int:
-    return whole_number(seed, "the seed", 0, 2**64 - 1)
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import queue
 import uuid
 from typing import Any
 
-from pepfix.design.executors import Finished, Question
-from pepfix.design.tasks import Record, failure, perform
+from pepfix.batches.executors.pools import Finished, Question
+from pepfix.batches.executors.tasks import Record, failure, perform
 from pepfix.errors import InputError, excerpt
 
 # A cluster that grows with its load must see more tasks than it has threads.

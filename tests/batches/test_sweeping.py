@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pepfix
-from pepfix.design.values import values_of
+from pepfix.batches.sweeps.values import values_of
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import psutil
 
-from pepfix.design.tasks import Record, perform
+from pepfix.batches.executors.tasks import Record, perform
 
 _WATCH_SECONDS = 0.2
 

@@ -13,11 +13,10 @@ from pepfix.analysis.result import RateResult
 from pepfix.analysis.table.merging import MergedTable
 from pepfix.analysis.table.program import GramProgram
 from pepfix.arguments import optional_limit, whole_number
-from pepfix.design.batch import checked_seed
-from pepfix.design.deadline import Deadline, OutOfTime
-from pepfix.design.gradient import require_finite_rate
-from pepfix.design.hit_and_run import effective_size, hit_and_run_sample
-from pepfix.design.rejection import rejection_sample
+from pepfix.batches.checks import checked_seed, require_finite_rate
+from pepfix.batches.deadline import Deadline, OutOfTime
+from pepfix.batches.samples.hit_and_run import effective_size, hit_and_run_sample
+from pepfix.batches.samples.rejection import rejection_sample
 from pepfix.errors import InputError, excerpt
 from pepfix.machine import blas_threads
 from pepfix.methods.table import as_method

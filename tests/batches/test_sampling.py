@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import pepfix
-from pepfix.design.deadline import Deadline
-from pepfix.design.hit_and_run import effective_size
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.samples.hit_and_run import effective_size
 
 
 @pytest.mark.parametrize(

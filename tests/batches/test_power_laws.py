@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from pepfix.design.power_laws import power_law
+from pepfix.batches.sweeps.power_laws import power_law
 
 RANGES = [range(first, last + 1) for last in [*range(2, 40), 200] for first in {1, 2, last // 2, max(last - 3, 1)}]
 RANGES += [[first * by**i for i in range(count)] for first in (1, 3, 4, 100) for by in (2, 3) for count in range(2, 8)]

@@ -11,11 +11,11 @@ import psutil
 import pytest
 
 import pepfix
-from pepfix.design.cluster import Cluster
-from pepfix.design.deadline import Deadline
-from pepfix.design.executors import Workers
-from pepfix.design.local_cores import LocalCores
-from pepfix.design.tasks import InCaller, Staged
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.executors.cluster import Cluster
+from pepfix.batches.executors.local_cores import LocalCores
+from pepfix.batches.executors.pools import Workers
+from pepfix.batches.executors.tasks import InCaller, Staged
 from tests.clusters import local_cluster
 
 
@@ -87,8 +87,8 @@ def test_no_thread_of_a_busy_worker_reads_standard_input():
 
 def test_a_busy_worker_ends_with_its_parent():
     script = """import functools, time
-from pepfix.design.executors import Workers
-from pepfix.design.local_cores import LocalCores
+from pepfix.batches.executors.pools import Workers
+from pepfix.batches.executors.local_cores import LocalCores
 for _ in Workers(lambda: LocalCores(1)).run({0: dict, 1: functools.partial(time.sleep, 1000)}):
     print(flush=True)"""
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as run:
@@ -151,7 +151,7 @@ def test_a_task_on_a_cluster_stops_waiting_for_a_caller_that_has_gone(monkeypatc
     def interrupt():
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pepfix.design.cluster._PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr("pepfix.batches.executors.cluster._PATIENCE_SECONDS", 0.05)
     with local_cluster(n_workers=1, processes=False) as cluster:
         workers = Workers(lambda: Cluster(cluster.scheduler_address))
         with pytest.raises(KeyboardInterrupt):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from pepfix.design.digests import digest, model_contents
+from pepfix.batches.digests import digest, model_contents
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.table import Method, as_method
 from pepfix.models.model import Model

@@ -10,8 +10,8 @@ from typing import Any
 
 from pepfix.analysis.operators import operator_class
 from pepfix.arguments import whole_number
-from pepfix.design.builders import Builder, plain_model, plain_table
-from pepfix.design.values import MAX_POINTS, values_of
+from pepfix.batches.builders import Builder, plain_model, plain_table
+from pepfix.batches.sweeps.values import MAX_POINTS, values_of
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.named import PARAMETERS, named_method
 from pepfix.methods.numbers import ComplexFraction, Exact, exact_text

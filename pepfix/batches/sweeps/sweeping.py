@@ -13,13 +13,13 @@ import numpy as np
 from pepfix.analysis.operators import operator_class
 from pepfix.analysis.question import Question
 from pepfix.analysis.rate import rate
-from pepfix.design.batch import Batch, Interrupted, Store
-from pepfix.design.builders import Builder
-from pepfix.design.digests import digest
-from pepfix.design.frozen import FrozenMapping
-from pepfix.design.grid import MODEL, Coordinate, GridPoint, grid_points
-from pepfix.design.power_laws import PowerLaw, power_law
-from pepfix.design.tasks import Record, Staged, Task
+from pepfix.batches.builders import Builder
+from pepfix.batches.digests import digest
+from pepfix.batches.executors.batch import Batch, Interrupted, Store
+from pepfix.batches.executors.tasks import Record, Staged, Task
+from pepfix.batches.frozen import FrozenMapping
+from pepfix.batches.sweeps.grid import MODEL, Coordinate, GridPoint, grid_points
+from pepfix.batches.sweeps.power_laws import PowerLaw, power_law
 from pepfix.errors import InputError
 from pepfix.methods.numbers import exact_text
 from pepfix.methods.shapes import MAX_STEPS

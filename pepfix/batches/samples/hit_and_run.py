@@ -11,8 +11,8 @@ from scipy.linalg import null_space, solve_triangular
 
 from pepfix.analysis.engine.dense_system import iterates
 from pepfix.analysis.table.program import GramProgram
-from pepfix.design.deadline import Deadline
-from pepfix.design.gram_body import GramBody, flattened, hermitian_basis
+from pepfix.batches.deadline import Deadline
+from pepfix.batches.samples.gram_body import GramBody, flattened, hermitian_basis
 from pepfix.errors import InputError
 
 CHAINS = 16

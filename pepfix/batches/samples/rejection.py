@@ -7,8 +7,8 @@ import numpy as np
 
 from pepfix.analysis.rate import rate
 from pepfix.analysis.table.program import GramProgram
-from pepfix.design.deadline import Deadline, OutOfTime
-from pepfix.design.gram_body import GramBody, flattened
+from pepfix.batches.deadline import Deadline, OutOfTime
+from pepfix.batches.samples.gram_body import GramBody, flattened
 from pepfix.errors import InputError
 from pepfix.methods.table import Method
 

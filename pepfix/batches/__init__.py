@@ -1,0 +1,1 @@
+"""Sweeps, samples, and the executors that run them and the starts of a design."""

@@ -1,0 +1,1 @@
+"""The criterion on random feasible Gram matrices."""

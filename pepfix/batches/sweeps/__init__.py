@@ -1,0 +1,1 @@
+"""Rates over a grid, and the laws that they follow."""
