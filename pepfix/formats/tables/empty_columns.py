@@ -11,10 +11,11 @@ from pepfix.methods.shapes import Row, filled
 def require_steps(grid: list[Row], header: Row | None, form: str) -> None:
     """`header` is the line above the grid, which may also be a title."""
     rows = [row for row in grid if filled(row.cells)]
-    used = sorted({j for row in rows for j, cell in enumerate(row.cells) if cell is not None})
-    if not used:
-        return
     names = {j: str(cell) for j, cell in enumerate(header.cells if header else ()) if cell is not None}
+    # Only an index may lack a name, so a large table is spared a look at each cell.
+    if not rows or sum(cell is not None for cell in rows[-1].cells) > len(names) + 1:
+        return
+    used = sorted({j for row in rows for j, cell in enumerate(row.cells) if cell is not None})
     counts = len(rows) > 1 and first_count([_cell(row, used[0]) for row in rows]) in (0, 1)
     if set(used[1:]) <= set(names):
         _require_named_steps(rows, names, used[0], counts)
