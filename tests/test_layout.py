@@ -10,21 +10,13 @@ import pytest
 
 PACKAGE = Path(__file__).parent.parent / "pepfix"
 COMMON = {"arguments", "errors", "machine", "nesterov_todd", "typesetting"}
-DATA_TYPES = {"checkers", "methods", "models", "analysis", "proofs", "design", "conic"}
+DATA_TYPES = {"checkers", "methods", "models", "analysis", "proofs", "batches", "design", "conic"}
 MAY_IMPORT = {
     "methods": set(),
     "checkers": set(),
     "models": {"checkers", "methods"},
     "analysis": {"checkers", "methods", "models"},
     "proofs": {"checkers", "methods", "models", "analysis"},
-    "design": {"methods", "models", "analysis", "proofs"},
-
-DATA_TYPES = {"methods", "models", "analysis", "proofs", "batches", "design", "conic"}
-MAY_IMPORT = {
-    "methods": set(),
-    "models": {"methods"},
-    "analysis": {"methods", "models"},
-    "proofs": {"methods", "models", "analysis"},
     "batches": {"methods", "models", "analysis", "proofs"},
     "design": {"methods", "models", "analysis", "batches"},
     "conic": {"methods"},
