@@ -58,9 +58,9 @@ from .plots.worst_case import plot_worst_case as plot_worst_case
 from .proofs.certificate import Certificate as Certificate
 from .proofs.certificate import Verification as Verification
 from .proofs.certifying import certify as certify
-from .proofs.symbolic.bound import prove_bound as prove_bound
 from .proofs.symbolic.result import Obligation as Obligation
 from .proofs.symbolic.result import SymbolicProof as SymbolicProof
-from .proofs.theorems.lyapunov import Lyapunov as Lyapunov
-from .proofs.theorems.prove import prove as prove
-from .proofs.theorems.theorem import Theorem as Theorem
+from .theorems.fixed import prove_bound as prove_bound
+from .theorems.lyapunov import Lyapunov as Lyapunov
+from .theorems.prove import prove as prove
+from .theorems.theorem import Theorem as Theorem

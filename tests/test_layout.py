@@ -10,14 +10,15 @@ import pytest
 
 PACKAGE = Path(__file__).parent.parent / "pepfix"
 COMMON = {"arguments", "errors", "machine", "nesterov_todd", "typesetting"}
-DATA_TYPES = {"checkers", "methods", "models", "analysis", "proofs", "batches", "design", "conic"}
+DATA_TYPES = {"checkers", "methods", "models", "analysis", "proofs", "theorems", "batches", "design", "conic"}
 MAY_IMPORT = {
     "methods": set(),
     "checkers": set(),
     "models": {"checkers", "methods"},
     "analysis": {"checkers", "methods", "models"},
     "proofs": {"checkers", "methods", "models", "analysis"},
-    "batches": {"methods", "models", "analysis", "proofs"},
+    "theorems": {"checkers", "methods", "models", "analysis", "proofs"},
+    "batches": {"methods", "models", "analysis", "theorems"},
     "design": {"methods", "models", "analysis", "batches"},
     "conic": {"methods"},
     "equations": {"methods"},

@@ -14,7 +14,7 @@ known_theorem = functools.cache(pepfix.prove)
 
 def km_certificate(case, steps):
     """The multipliers and the bound of a case of the built-in theorem, for `prove_bound`."""
-    from pepfix.proofs.theorems.known.km_matrices import table_multipliers
+    from pepfix.theorems.known.km_matrices import table_multipliers
 
     induction = known_theorem("km")._cases[case].induction
     return table_multipliers(induction, steps), induction.bound.subs("n", steps)

@@ -15,7 +15,7 @@ from pepfix.formats.atomic import write_text
 from pepfix.methods.numbers import enclosure, exact_real
 
 if TYPE_CHECKING:
-    from pepfix.proofs.theorems.theorem import Theorem
+    from pepfix.theorems.theorem import Theorem
 
 _RANGE = re.compile(r"\s*(\w+)\s*=\s*([\[(]?)([^,:]+)[,:]([^,:]+?)([\])]?)\s*")
 
@@ -43,7 +43,7 @@ def command(
     """
     from pepfix.formats.proofs.certificate import write_certificate
     from pepfix.formats.proofs.proof_latex import proof_latex
-    from pepfix.proofs.theorems.prove import prove
+    from pepfix.theorems.prove import prove
 
     check_outputs(file_of(theorem) if is_builder(theorem) else None, latex, certificate)
     if (settings or ranges) and not is_builder(theorem):
@@ -120,7 +120,7 @@ def _fields(result: "Theorem") -> dict[str, Any]:
 
 
 def _print(result: "Theorem", *, described: bool) -> None:
-    from pepfix.proofs.theorems.notation import method_text
+    from pepfix.theorems.notation import method_text
 
     if described and result._cases:
         print_fields(dict(method_text(result._cases[0].induction.scheme)))

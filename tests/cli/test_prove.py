@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from pepfix.proofs.theorems.known import NAMES
+from pepfix.theorems.known import NAMES
 
 
 def test_each_obligation_is_listed(cli):

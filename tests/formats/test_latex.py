@@ -5,10 +5,9 @@ from fractions import Fraction
 import pytest
 import sympy
 
-from pepfix import InputError
+from pepfix import InputError, prove_bound
 from pepfix.formats.proofs import latex
 from pepfix.formats.proofs.proof_latex import proof_latex
-from pepfix.proofs.symbolic.bound import prove_bound
 from tests.theorem_builders import km_certificate, known_theorem
 
 t = sympy.Symbol("t")

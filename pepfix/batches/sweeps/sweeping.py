@@ -214,7 +214,7 @@ def _rate_of(operator: str, options: Mapping[str, Any], method: Method | Model) 
 
 
 def _factor_at(point: GridPoint, options: Mapping[str, Any]) -> Record:
-    from pepfix.proofs.theorems.search.linear import least_factor
+    from pepfix.theorems.search.linear import least_factor
 
     def builder(steps: Any) -> Any:
         assert isinstance(point.source, Builder)

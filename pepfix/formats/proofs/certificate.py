@@ -20,7 +20,7 @@ def _saved(source: Any) -> Any:
     """A theorem as the certificate that its file is. Anything else stays as it is."""
     if not isinstance(source, SymbolicProof) or not hasattr(source, "_cases"):
         return source
-    from pepfix.proofs.theorems.files.writing import theorem_text
+    from pepfix.theorems.files.writing import theorem_text
 
     return Certificate(-math.inf, math.inf, theorem_text(source))
 
@@ -60,7 +60,7 @@ def read_and_verify(source: Certificate | FilePath, method: Method | None = None
     try:
         document = json.loads(text, object_pairs_hook=_unique)
         if isinstance(document, dict) and document.get("format") == "pepfix-theorem":
-            from pepfix.proofs.theorems.files.loading import verify_theorem
+            from pepfix.theorems.files.loading import verify_theorem
 
             return verify_theorem(document, method)
         return document, verify_document(document, method)

@@ -9,14 +9,14 @@ import sympy
 from pepfix.formats.proofs import formulas, latex
 from pepfix.formats.proofs.displays import INNER_BREAK, equation, width
 from pepfix.proofs.symbolic.ratios import rational
-from pepfix.proofs.theorems.checking import Link, links
-from pepfix.proofs.theorems.fixed import FixedBound
-from pepfix.proofs.theorems.guard import typical_parameters
-from pepfix.proofs.theorems.induction import Induction, Multipliers
-from pepfix.proofs.theorems.known.examples import Clipping, Rotation
-from pepfix.proofs.theorems.notation import Notation, Term
-from pepfix.proofs.theorems.scheme import FINISH, NOW, SETUP, Formula, Inequality, Scheme, Time, k, n
-from pepfix.proofs.theorems.theorem import Case
+from pepfix.theorems.checking import Link, links
+from pepfix.theorems.fixed import FixedBound
+from pepfix.theorems.guard import typical_parameters
+from pepfix.theorems.induction import Induction, Multipliers
+from pepfix.theorems.known.examples import Clipping, Rotation
+from pepfix.theorems.notation import Notation, Term
+from pepfix.theorems.scheme import FINISH, NOW, SETUP, Formula, Inequality, Scheme, Time, k, n
+from pepfix.theorems.theorem import Case
 
 _WIDEST_FRACTION = 32
 _LONGEST_SQUARES = 900

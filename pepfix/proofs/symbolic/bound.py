@@ -12,7 +12,6 @@ from pepfix.analysis.operators import KINDS, OperatorClass, operator_class
 from pepfix.analysis.question import Question
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.table import Method
-from pepfix.models.model import Model
 from pepfix.proofs.symbolic.cells import NONNEGATIVE
 from pepfix.proofs.symbolic.expressions import expression
 from pepfix.proofs.symbolic.forms import Square, class_factors, inner, semidefinite, unit_vectors
@@ -49,29 +48,10 @@ class Derivation:
     """Whether that is what covers the zeros of the weights."""
 
 
-def prove_bound(
-    table: Any,
-    multipliers: Any,
-    bound: Any,
-    *,
-    where: Any = None,
-    operator: str | tuple[Any, ...] = "nonexpansive",
-    criterion: str = "residual",
-    initial: str = "distance",
+def prove_table_bound(
+    table: Any, multipliers: Any, bound: Any, *, where: Any, operator: Any, criterion: str, initial: str
 ) -> SymbolicProof:
-    """Decide whether the multipliers prove criterion ≤ bound · initial for all real parameters that meet `where`.
-
-    `table` has the rows t_i0, …, t_i,i−1, and `multipliers` maps pairs (i, j) or (i, "*") to λ_ij; for
-    monotone-cocoercive operators a key ends in "monotone" or "cocoercive". Values are numbers or SymPy expressions.
-    `where` is a list of SymPy relations or {symbol: Interval}. A class with symbols is a tuple: ("lipschitz", q).
-    For a `Model` in place of the table, the claim is measure ≤ bound, and keys are as for a `Lyapunov`.
-    """
-    if isinstance(table, Model):
-        from pepfix.proofs.theorems.fixed import prove_model_bound
-
-        if (operator, criterion, initial) != ("nonexpansive", "residual", "distance"):
-            raise InputError("a model states its own class, criterion and initial condition")
-        return prove_model_bound(table, multipliers, bound, where)
+    """`prove_bound` for a table."""
     chosen, admissible = _operator(operator)
     question, rows = Question(chosen, criterion, initial).plain("prove_bound"), _rows(table)
     weights = _multipliers(multipliers, len(rows), chosen.split)

@@ -5,8 +5,7 @@ import pytest
 import sympy
 from sympy import Eq, I, Interval, Rational, oo, sqrt
 
-from pepfix import InputError
-from pepfix.proofs.symbolic.bound import prove_bound
+from pepfix import InputError, prove_bound
 from tests.theorem_builders import km_certificate
 
 t, q, a, mu, L = sympy.symbols("t q a mu L")

@@ -1,0 +1,107 @@
+"""Reading the stretches of a model's record as the phases of a scheme."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+
+from pepfix.errors import InputError
+from pepfix.models.algebra import Point, Scalar
+from pepfix.models.model import Model
+from pepfix.models.tape import Expansion
+from pepfix.theorems.scheme import SETUP, Call, Form, Name, Phase, Scheme, Time, Vector, added, with_formulas
+
+
+class Mark(NamedTuple):
+    """How much a model holds."""
+
+    vectors: int = 0
+    scalars: int = 0
+    assumptions: int = 0
+    evaluations: tuple[int, ...] = ()
+
+
+def mark(model: Model) -> Mark:
+    counts = tuple(len(part.evaluations) for part in model._components)
+    return Mark(len(model._tape.basis), model._tape.scalars, len(model._assumptions), counts)
+
+
+def tidy(weight: Any) -> Any:
+    if not isinstance(weight, sympy.Expr):
+        return weight
+    return Fraction(weight.p, weight.q) if (weight := sympy.factor(weight)).is_Rational else weight
+
+
+class Reader:
+    def __init__(self, model: Model) -> None:
+        self.model, self.rows = model, Expansion(model._tape.nodes)
+        self.vectors: dict[int, Name] = {}
+        self.scalars: dict[int, Name] = {}
+
+    def _coefficients(self, node: int, scale: Any) -> dict[int, Any]:
+        return added({index: tidy(scale * weight) for index, weight in self.rows[node].coefficients().items()})
+
+    def _named(self, weights: dict[int, Any], names: dict[int, Name]) -> Vector:
+        if not weights.keys() <= names.keys():
+            raise InputError("the builder uses a result of a step outside that step; pass it on in the state of repeat")
+        return {names[index]: weight for index, weight in sorted(weights.items())}
+
+    def vector(self, point: Point) -> Vector:
+        Point(self.model._tape).require_same_model(point)
+        return self._named(self._coefficients(point.node, point.scale), self.vectors)
+
+    def form(self, scalar: Scalar) -> Form:
+        sides = (
+            (tidy(w), *(self.vector(Point(scalar.tape, node)) for node in pair)) for pair, w in scalar.products.items()
+        )
+        values = self._named(added({index: tidy(weight) for index, weight in scalar.values.items()}), self.scalars)
+        return Form(tuple((w, u, v) for w, u, v in sides if w and u and v), values, tidy(scalar.constant))
+
+    def phase(self, time: Time, since: Mark, state: list[Point]) -> Phase:
+        """What the model has gained since the mark."""
+        now, calls = mark(self.model), []
+        self.vectors |= {
+            index: Name("vector", time, index - since.vectors) for index in range(since.vectors, now.vectors)
+        }
+        for number, part in enumerate(self.model._components):
+            first = since.evaluations[number] if number < len(since.evaluations) else 0
+            for index in range(first, len(part.evaluations) if part.class_.slope is None else 0):
+                (x, g, f), fresh = part.evaluations[index], part.fresh[index]
+                kind: Any = "given" if fresh is None else "explicit" if fresh.x_weight == 0 else "implicit"
+                calls.append((Call(number, "new" if index in part.anew else kind, self.vector(x), self.vector(g)), f))
+        calls.sort(
+            key=lambda item: max(
+                (name.number for name in (*item[0].x, *item[0].g) if name[:2] == ("vector", time)), default=-1
+            )
+        )
+        for number, (_, value) in enumerate(calls):
+            for index in value.values:
+                self.scalars.setdefault(index, Name("f", time, number))
+        free = [index for index in range(since.scalars, now.scalars) if index not in self.scalars]
+        self.scalars |= {index: Name("scalar", time, number) for number, index in enumerate(free)}
+        assumed = tuple(
+            (self.form(item.scalar), item.is_equality) for item in self.model._assumptions[since.assumptions :]
+        )
+        return Phase(
+            now.vectors - since.vectors,
+            len(free),
+            tuple(call for call, _ in calls),
+            assumed,
+            tuple(map(self.vector, state)),
+        )
+
+    def scheme(self, setup: Phase, step: Phase, finish: Phase, extra: int = 0) -> Scheme:
+        model = self.model
+        if len(model._measures) != 1:
+            raise InputError(f"a symbolic proof needs a model with one measure, and this has {len(model._measures)}")
+        classes = [part.class_ for part in model._components]
+        if model._matrices or any(class_.linear or (class_.slope is not None and class_.stated) for class_ in classes):
+            raise InputError("a symbolic proof cannot use matrix inequalities, quadratics or linear operators")
+        components = tuple((part.name, with_formulas(part.class_, tidy)) for part in model._components)
+        return Scheme(components, setup, step, finish, self.form(model._measures[0]), extra)
+
+
+def scheme_of(model: Model) -> Scheme:
+    """A finished model, as a scheme with no steps."""
+    reader = Reader(model)
+    return reader.scheme(reader.phase(SETUP, Mark(), []), Phase(), Phase())

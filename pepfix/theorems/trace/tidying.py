@@ -1,0 +1,97 @@
+"""Two changes to a traced scheme that make it the method that its author meant."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from pepfix.theorems.scheme import FINISH, SETUP, Call, Form, Name, Phase, Scheme, Vector, added
+from pepfix.theorems.trace.reading import tidy
+
+_ROUNDING = Fraction(1, 10**13)
+
+Change = Callable[[Vector], Vector]
+
+
+def _rewritten(scheme: Scheme, point: Change, other: Change) -> Scheme:
+    def form(old: Form) -> Form:
+        return Form(tuple((w, point(u), point(v)) for w, u, v in old.products), other(old.values), old.constant)
+
+    def phase(old: Phase) -> Phase:
+        calls = tuple(Call(call.component, call.kind, point(call.x), other(call.g)) for call in old.calls)
+        assumed = tuple((form(item), is_equality) for item, is_equality in old.assumptions)
+        return Phase(old.vectors, old.scalars, calls, assumed, tuple(map(point, old.state)))
+
+    setup, step, finish = map(phase, (scheme.setup, scheme.step, scheme.finish))
+    return Scheme(scheme.components, setup, step, finish, form(scheme.measure), scheme.extra)
+
+
+def hoisted(scheme: Scheme) -> Scheme:
+    """The scheme with what follows the loop, but does not depend on it, before it: a solution, an initial condition."""
+    setup, finish = scheme.setup, scheme.finish
+    late, early = {Name("state", FINISH, slot) for slot in range(len(setup.state))}, set[Name]()
+    for number, call in enumerate(finish.calls):
+        if late & {*call.x, *call.g}:
+            late |= {Name("f", FINISH, number), *(name for name in call.g if name.time == FINISH)} - early
+        else:
+            early |= {Name("f", FINISH, number), *call.x, *call.g}
+    for number, (form, _) in enumerate(finish.assumptions):
+        if not late & form.names():
+            early |= {Name("assumption", FINISH, number), *form.names()}
+    sizes = {
+        what: [len(own) if isinstance(own, tuple) else own for own in (getattr(setup, key), getattr(finish, key))]
+        for what, key in (("vector", "vectors"), ("scalar", "scalars"), ("f", "calls"))
+    }
+    names: dict[Name, Name] = {}
+    for what, (before, after) in sizes.items():
+        own = [Name(what, FINISH, number) for number in range(after)]
+        moved, kept = [name for name in own if name in early], [name for name in own if name not in early]
+        names |= {name: Name(what, SETUP, number) for number, name in enumerate(moved, before)}
+        names |= {name: Name(what, FINISH, number) for number, name in enumerate(kept)}
+
+    def renamed(vector: Vector) -> Vector:
+        return {names.get(name, name): weight for name, weight in vector.items()}
+
+    def part(is_early: bool, base: Phase) -> Phase:
+        def chosen(what: str, items: Any) -> tuple[Any, ...]:
+            return tuple(item for number, item in enumerate(items) if (Name(what, FINISH, number) in early) == is_early)
+
+        vectors, scalars = len(chosen("vector", range(old.vectors))), len(chosen("scalar", range(old.scalars)))
+        calls, assumed = base.calls + chosen("f", old.calls), base.assumptions + chosen("assumption", old.assumptions)
+        return Phase(base.vectors + vectors, base.scalars + scalars, calls, assumed, base.state)
+
+    scheme = _rewritten(scheme, renamed, renamed)
+    old = scheme.finish
+    return replace(scheme, setup=part(True, setup), finish=part(False, Phase()))
+
+
+def mended(scheme: Scheme) -> Scheme:
+    """The scheme with weights that add up to 0 or 1 wherever float rounding alone keeps them from it.
+
+    Otherwise the solution would be no fixed point of the method. The difference goes to the solution's coefficient.
+    """
+    if scheme.solution is None or len(solution := scheme.setup.calls[scheme.solution.number].x) != 1:
+        return scheme
+    [centre] = solution
+    # How far each vector moves when the whole problem is translated.
+    moves: dict[Name, Any] = {Name("vector", SETUP, number): 1 for number in range(scheme.setup.vectors)}
+    image_moves = {call.component: int(call.g == call.x) for call in scheme.setup.calls if call.kind == "given"}
+    for call in (*scheme.setup.calls, *scheme.step.calls, *scheme.finish.calls):
+        if len(call.g) == 1 and centre not in call.g:
+            moves[next(iter(call.g))] = image_moves.get(call.component, 0)
+
+    def moved(vector: Vector) -> Any:
+        own = (states.get(name.number, 0) if name.what == "state" else moves.get(name, 1) for name in vector)
+        return tidy(sum(weight * move for weight, move in zip(vector.values(), own, strict=True)))
+
+    def mend(vector: Vector) -> Vector:
+        total = moved(vector)
+        if isinstance(total, Fraction) and abs(total - round(total)) <= _ROUNDING * (
+            1 + sum(abs(w) for w in vector.values() if isinstance(w, Fraction))
+        ):
+            return added(vector, {centre: round(total) - total})
+        return vector
+
+    states: dict[int, Any] = {}
+    states |= {slot: moved(mend(vector)) for slot, vector in enumerate(scheme.setup.state)}
+    return _rewritten(scheme, mend, dict)
