@@ -75,6 +75,8 @@ def test_the_checkers_stand_alone_and_have_no_floats(path):
     ("arguments", "needless"),
     [
         (["verify", "examples/halpern-certificate.json"], {"scipy", "pepfix.analysis.table.program"}),
+        (["verify", "tests/checkers/samples/v2-table.json"], {"scipy", "pepfix.analysis", "pepfix.models"}),
+        (["verify", "tests/checkers/samples/theorem-v2-nesterov-theta.json"], {"numpy", "pepfix.analysis"}),
         (["solve", "examples/conic/johnson8-2-4.clq"], {"flint"}),
         (["design", "--steps", "1"], {"flint"}),
     ],
@@ -83,3 +85,14 @@ def test_commands_load_only_what_they_use(arguments, needless):
     script = f"import sys; from pepfix.cli import main; assert main({arguments}) == 0; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not (needless | {"cvxpy", "sympy", "matplotlib", "dask"}) & set(loaded)
+
+
+def test_results_that_say_verified_are_made_in_one_place_each():
+    makers = {
+        (node.func.id, path.relative_to(PACKAGE).as_posix())
+        for path in {*PACKAGE.rglob("*.py")} - {*(PACKAGE / "conic").rglob("*.py")}
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("Verdict", "Verification", "Certificate")
+    }
+    outside = {(name, "proofs/certificate.py") for name in ("Verification", "Certificate")}
+    assert makers == {("Verdict", "checkers/verdict.py"), *outside}

@@ -2,7 +2,7 @@
 
 The method is a recurrence, in which points, images and values are measured from the solution. Each stage has a state
 of a few vectors, and brings in one more: a free point, or the image g of a point x. Its vectors are rows of
-coefficients on the state and then the new vector. Complex numbers are held in real form, as in `checker`.
+coefficients on the state and then the new vector. Complex numbers are held in real form, as in `table`.
 
 Upper bound: each stage has a potential, a quadratic form in its state, which is 0 before the first and after the last.
 At each stage, potential − next potential − Σ λ · inequality − Σ w · (its terms of the assumptions and measures) must be
@@ -14,16 +14,22 @@ stage, and the part of its point that is made of its state. These two are free u
 Lower bound: `chain_runs` runs the recurrence on one member of each class.
 """
 
+import copy
 import functools
 from collections import defaultdict
 from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from pepfix.checkers.fields import Malformed, Refuted, field, numbers, rational
+from pepfix.checkers import classes
+from pepfix.checkers.fields import Malformed, Number, Refuted, field, limit_size, numbers, rational
+from pepfix.checkers.questions import Question, named_sector
+from pepfix.checkers.semidefinite import is_semidefinite
 
 MAX_STAGES, MAX_STATE = 500_000, 16
 PARAMETERS = {"sector": ("mu", "L"), "function": ("mu", "L"), "operator": ("monotone", "lipschitz", "comonotone")}
+_COST_OF_ENTRY = 1000
+"""There are many stages, so a potential may take only this share of the size that one matrix may have."""
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
@@ -36,13 +42,27 @@ class Class:
         self.mu, L = given.get("mu", _ZERO), given.get("L")
         if self.kind != "operator" and ("mu" not in given or (self.kind == "sector" if L is None else self.mu >= L)):
             raise Malformed("a sector needs mu < L, and so does a function, whose L may be absent")
+        if self.kind == "operator" and classes.is_empty(self.kind, given):
+            raise Malformed("the parameters of a class leave it empty")
         self.softness = _ZERO if L is None else 1 / (L - self.mu)
-        # (a, b, c, d) stands for Re⟨aΔx + bΔg, cΔx + dΔg⟩ ≥ 0.
-        forms = {"monotone": lambda m: (-m, 1, 1, 0), "lipschitz": lambda q: (q, 1, q, -1)}
-        forms["comonotone"] = lambda beta: (0, 1, 1, -beta)
-        self.inequalities = {key: forms[key](value) for key, value in given.items() if key in forms}
+        self.inequalities = classes.inequalities(self.kind, given)
+
+    def on_differences(self, name: str) -> list[tuple[Any, ...]]:
+        """An operator's inequality as terms (w, a, b, c, d), each of which is w Re⟨aΔx + bΔg, cΔx + dΔg⟩."""
+        return [(w, *left[:2], *right[:2]) for w, left, right in self.inequalities[name].products if w]
+
+    def named(self) -> tuple[str, tuple[Any, ...]]:
+        """Its kind and parameters as the class of a table."""
+        given = self.given
         if self.kind == "sector":
-            self.inequalities = {"sector": (-self.mu, 1, L, -1)}
+            return named_sector(given["mu"], given["L"])
+        if given.keys() == {"monotone", "comonotone"} and given["comonotone"] > 0:
+            return "monotone-cocoercive", (given["monotone"], 1 / given["comonotone"])
+        if given.keys() == {"monotone", "lipschitz"} and not given["monotone"]:
+            return "monotone-lipschitz", (given["lipschitz"],)
+        if given.keys() == {"mu", "L"}:
+            return ("smooth-strongly-convex", (self.mu, given["L"])) if self.mu else ("smooth-convex", (given["L"],))
+        raise Malformed("the certificate is about a table, but its class is none of those that a table can have")
 
     def sides(self, x: fmpq_mat, g: fmpq_mat) -> tuple[fmpq_mat, fmpq_mat]:
         """v and u."""
@@ -61,7 +81,7 @@ class Stage(NamedTuple):
 
 def entries(owner: Any, key: str, *kinds: Any) -> list[Any]:
     """A list, which may be absent, of lists whose items have these types."""
-    found = field(owner, key, list) if key in owner else []
+    found = field(owner, key, list, [])
     for entry in found:
         if type(entry) is not list or len(entry) != len(kinds) or not all(map(isinstance, entry, kinds)):
             raise Malformed(f"{entry!r:.60} is no valid entry of '{key}'")
@@ -78,16 +98,22 @@ def real_form(rows: list[list[tuple[fmpq, fmpq]]], columns: int, copies: int) ->
     return fmpq_mat(2 * len(rows), 2 * columns, [entry for half in halves for entry in half])
 
 
+def rows_of(matrix: fmpq_mat, copies: int) -> list[list[Number]]:
+    """The rows of which this is the real form."""
+    if copies == 1:
+        return [[(entry, _ZERO) for entry in row] for row in matrix.tolist()]
+    return [list(zip(row[::2], row[1::2], strict=True)) for row in matrix.tolist()[::2]]
+
+
 @functools.lru_cache(maxsize=256)
 def selection(rows: int, columns: int, copies: int, first: int = 0) -> fmpq_mat:
     """The matrix with 1 at (i, first + i). It must not be changed."""
     return real_form([[(fmpq(j == first + i), _ZERO) for j in range(columns)] for i in range(rows)], columns, copies)
 
 
-def point_stages(document: Any) -> list[int]:
+def _point_stages(repeats: list[Any], evaluations: int) -> list[int]:
     """For a table, the stage of each of x₀, …, xₙ. Those listed under `repeats` are the same as the point before."""
-    repeats = field(document, "repeats", list) if "repeats" in document else []
-    count, stages = len(document["stages"]) - 1 + len(repeats), [1]
+    count, stages = evaluations + len(repeats), [1]
     if any(type(i) is not int or not 0 < i < count for i in repeats) or len(listed := set(repeats)) < len(repeats):
         raise Malformed("the repeats must be different numbers of points, from 1 up")
     for i in range(1, count):
@@ -98,9 +124,9 @@ def point_stages(document: Any) -> list[int]:
 class Claim:
     """The classes, the recurrence, and the constants of the assumptions. A table's question gives its own terms."""
 
-    def __init__(self, document: Any, copies: int | None = None) -> None:
+    def __init__(self, document: Any) -> None:
         self.is_complex = field(document, "complex", bool)
-        self.copies = copies or 1 + self.is_complex
+        self.copies = 1 + self.is_complex
         self.classes = [Class(item) for item in field(document, "classes", list)]
         if self.is_complex and any(class_.kind == "function" for class_ in self.classes):
             raise Malformed("a recurrence on a function must be real")
@@ -112,8 +138,11 @@ class Claim:
             self.stages.append(self._stage(item, len(self.stages), is_table="criterion" in document))
         if self.stages[-1].state.nrows():
             raise Malformed("the last stage must leave no state")
+        self.question: Question | None = None
         if "criterion" in document:
-            self._ask(field(document, "criterion", str), field(document, "initial", str), point_stages(document))
+            self.repeats = field(document, "repeats", list, [])
+            self.points = _point_stages(self.repeats, len(self.stages) - 1)
+            self._ask(field(document, "criterion", str), field(document, "initial", str))
         else:
             self.constants = [rational(text) for text in field(document, "assumptions", list)]
             self.measures = field(document, "measures", int)
@@ -142,18 +171,15 @@ class Claim:
             held[k] = self.matrix([field(item, "x", list)], size + 1), selection(1, size + 1, self.copies, size)
         for lag, *rows in entries(item, "kept", int, list, list):
             x, g = (self.matrix([row], size) for row in rows)
-            before = self.stages[-1] if k and lag > 0 else None
-            if before is None or before.held.get(k - lag) != (x * before.state, g * before.state):
-                raise Refuted(f"stage {k}: the state does not hold the evaluation of stage {k - lag}")
+            if not 0 < lag <= k or self.stages[-lag].class_ is None:
+                raise Malformed(f"stage {k} keeps an evaluation of stage {k - lag}, which makes none")
             held[k - lag] = x * selection(size, size + 1, self.copies), g * selection(size, size + 1, self.copies)
         stage = Stage(class_, self.matrix(state, size + 1), held, [], [])
         for owner, left, right in [] if is_table else entries(item, "terms", int, list, list):
             stage.terms.append((owner, self.matrix([left], size + 1), self.matrix([right], size + 1)))
         for owner, lag, weight in [] if is_table else entries(item, "values", int, int, str):
-            if (
-                k - lag not in held
-                or self.classes[(self.stages[-lag] if lag else stage).class_ or 0].kind != "function"
-            ):
+            made = self.stages[-lag] if lag and k - lag in held else stage
+            if k - lag not in held or self.classes[made.class_ or 0].kind != "function":
                 raise Malformed(f"stage {k} cannot see a function's value from stage {k - lag}")
             stage.values.append((owner, k - lag, rational(weight)))
         return stage
@@ -161,16 +187,36 @@ class Claim:
     def class_at(self, k: int) -> Class:
         return self.classes[self.stages[k].class_ or 0]
 
-    def _ask(self, criterion: str, initial: str, points: list[int]) -> None:
+    def in_plane(self) -> "Claim":
+        """The same claim with its rows in real form, so that it can be run in the complex plane."""
+        if self.is_complex:
+            return self
+        known: dict[int, fmpq_mat] = {}
+
+        def doubled(matrix: fmpq_mat) -> fmpq_mat:
+            if id(matrix) not in known:
+                known[id(matrix)] = real_form(rows_of(matrix, 1), matrix.ncols(), 2)
+            return known[id(matrix)]
+
+        plane = copy.copy(self)
+        plane.copies, plane.stages = 2, []
+        for k, (class_, state, held, terms, values) in enumerate(self.stages):
+            needed = {k, *(j for _, j, _ in values)}
+            held = {j: (doubled(x), doubled(g)) for j, (x, g) in held.items() if j in needed}
+            terms = [(owner, doubled(left), doubled(right)) for owner, left, right in terms]
+            plane.stages.append(Stage(class_, doubled(state), held, terms, values))
+        return plane
+
+    def _ask(self, criterion: str, initial: str) -> None:
         """Stage 0 brings in x₀ − x*, and the others evaluate F at the points. The assumption is 1 − initial ≥ 0."""
         every = range(1, len(self.stages))
-        names = ["distance", "residual", *["value"] * any(class_.kind == "function" for class_ in self.classes)]
-        if initial not in names or criterion not in (*names, "inner", "residual-sum", "best-residual"):
-            raise Malformed(f"unknown criterion {criterion!r:.40} or initial condition {initial!r:.40}")
         if len(self.classes) != 1 or [stage.class_ for stage in self.stages] != [None, *[0] * len(every)]:
             raise Malformed("a table has one class, and one free point, which comes first")
+        self.question = Question(*self.classes[0].named(), criterion, initial)
+        if not self.question.is_admissible:
+            raise Malformed("the class, the criterion and the initial condition are no question about a table")
         self.constants, self.measures = [_ONE], len(every) if criterion == "best-residual" else 1
-        measured = {"residual-sum": points, "best-residual": every}.get(criterion, every[-1:])
+        measured = {"residual-sum": self.points, "best-residual": every}.get(criterion, every[-1:])
         for owner, name, k in (0, initial, 1), *((min(k, self.measures), criterion, k) for k in measured):
             (x, g), sign = self.stages[k].held[k], _ONE if owner else -_ONE
             if name == "value":
@@ -234,8 +280,9 @@ class _Block:
             phi[i] -= weight
             phi[j] += weight
         elif name in class_.inequalities:
-            (a, b, c, d), x, g = class_.inequalities[name], first[0] - second[0], first[1] - second[1]
-            self.subtract(weight, x * a + g * b, x * c + g * d)
+            x, g = first[0] - second[0], first[1] - second[1]
+            for factor, a, b, c, d in class_.on_differences(name):
+                self.subtract(weight * factor, x * a + g * b, x * c + g * d)
         else:
             raise Refuted(f"upper bound: the class of stage {known[0]} has no inequality {name!r:.40}")
 
@@ -254,7 +301,18 @@ def potential(claim: Claim, rows: Any, order: int) -> fmpq_mat:
     parsed = numbers(rows, claim.is_complex)
     if [len(row) for row in parsed] != list(range(1, order + 1)):
         raise Malformed(f"a potential on {order} vectors must have {order} rows, with i entries in row i")
+    limit_size(_COST_OF_ENTRY * order**2, [part for row in parsed for entry in row for part in entry if part])
     return real_form([row + [(_ZERO, _ZERO)] * (order - len(row)) for row in parsed], order, claim.copies)
+
+
+def check_kept(claim: Claim) -> None:
+    """Each evaluation that a stage keeps must be the one that the stage before it held."""
+    for k, stage in enumerate(claim.stages[1:], 1):
+        before, size = claim.stages[k - 1], claim.size(k)
+        handed = selection(size, size + 1, claim.copies).transpose() * before.state
+        for j, (x, g) in stage.held.items():
+            if j != k and before.held.get(j) != (x * handed, g * handed):
+                raise Refuted(f"stage {k}: the state does not hold the evaluation of stage {j}")
 
 
 def check_upper(claim: Claim, upper: Any, bound: fmpq) -> None:
@@ -275,13 +333,9 @@ def check_upper(claim: Claim, upper: Any, bound: fmpq) -> None:
             after = potential(claim, field(item, "potential", list), claim.size(k + 1) + 2 * last)
             block.subtract(_ONE, after * block.after, block.after)
         block.add_quantities(weights, phi)
-        for name, i, j, weight in entries(
-            field({"stage": item}, "stage", dict), "pairs", str, int | str, int | str, str
-        ):
+        for name, i, j, weight in entries(item, "pairs", str, int | str, int | str, str):
             block.add_pair(name, i, j, nonnegative(weight), phi)
-        # A symmetric S has no negative eigenvalue if and only if det(t + S) has no negative coefficient.
-        integers = (block.slack + block.slack.transpose()).numer_denom()[0]
-        if any(coefficient < 0 for coefficient in (-integers).charpoly().coeffs()):
+        if not is_semidefinite(block.slack + block.slack.transpose()):
             raise Refuted(f"upper bound: the block of stage {k} is not positive semidefinite")
         before = after
     if negative := [j for j, weight in phi.items() if j != "*" and weight < 0]:

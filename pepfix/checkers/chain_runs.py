@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from pepfix.checkers.chain import Claim, check_upper, real_form, selection
+from pepfix.checkers.chain import Claim, check_kept, check_upper, real_form, selection
 from pepfix.checkers.fields import Malformed, Refuted, field, numbers, rational
 
 _SPARE_BITS, _MOST_BITS = 384, 4096
@@ -68,11 +68,13 @@ def _members(claim: Claim, lower: Any) -> list[tuple[fmpq_mat, fmpq]]:
     if not len(slopes) == len(offsets) == len(claim.classes):
         raise Malformed("the worst case needs a slope and an offset for each class")
     for class_, (real, imag), offset in zip(claim.classes, slopes, offsets, strict=True):
-        fits = all(
-            (a + b * real) * (c + d * real) + b * d * imag**2 >= 0 for a, b, c, d in class_.inequalities.values()
-        )
         if class_.kind == "function":
             fits = not imag and class_.mu <= real and (real - class_.mu) * class_.softness <= 1
+        else:
+            fits = all(
+                sum(w * ((a + b * real) * (c + d * real) + b * d * imag**2) for w, a, b, c, d in terms) >= 0
+                for terms in map(class_.on_differences, class_.inequalities)
+            )
         is_huber = class_.kind == "function" and real == class_.mu and offset > 0 and not any(b for _, b in slopes)
         if not fits or (offset and not is_huber):
             raise Refuted("lower bound: the worst case is not in its class")
@@ -151,20 +153,18 @@ def check_lower(claim: Claim, lower: Any, bound: fmpq) -> None:
         if bound > 0 or min(claim.constants, default=0) < 0:
             raise Refuted("lower bound: no worst case is given")
         return
-    bits = min(_SPARE_BITS + abs(bound.p.bit_length() - bound.q.bit_length()), _MOST_BITS)
-    found = _Run(claim, lower, bits).quantities()
+    bits = min(_SPARE_BITS + bound.height_bits(), _MOST_BITS)
+    found = _Run(claim.in_plane(), lower, bits).quantities()
     if min(found[: len(claim.constants)], default=0) < 0:
         raise Refuted("lower bound: the worst case breaks an assumption")
     if min(found[len(claim.constants) :]) < bound:
         raise Refuted("lower bound: the worst case falls short of it")
 
 
-def check(document: Any) -> tuple[fmpq, fmpq]:
+def proven(claim: Claim, upper: Any, lower: Any) -> tuple[fmpq, fmpq]:
     """The proven (lower, upper). Raises Malformed or Refuted."""
-    if document.get("format") != "pepfix-certificate":
-        raise Malformed("this is not a pepfix certificate")
-    upper, lower = field(document, "upper", dict), field(document, "lower", dict)
     bounds = rational(field(lower, "bound", str)), rational(field(upper, "bound", str))
-    check_upper(Claim(document), upper, bounds[1])
-    check_lower(Claim(document, copies=2), lower, bounds[0])
+    check_kept(claim)
+    check_upper(claim, upper, bounds[1])
+    check_lower(claim, lower, bounds[0])
     return bounds

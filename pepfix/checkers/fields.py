@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpz
@@ -22,13 +23,51 @@ class Malformed(ValueError):
 
 
 class Refuted(ValueError):
-    """The certificate does not prove what it claims."""
+    """The file does not prove what it claims."""
 
 
-def field(owner: Any, key: str, kind: type) -> Any:
-    if not isinstance(owner, dict) or type(owner.get(key)) is not kind:
+class Watched(dict[str, Any]):
+    """A JSON object that remembers which of its fields were read. Nothing vouches for the others."""
+
+    def __init__(self, fields: dict[str, Any]) -> None:
+        super().__init__({key: watched(value) for key, value in fields.items()})
+        self.read: set[str] = set()
+
+    def __getitem__(self, key: str) -> Any:
+        self.read.add(key)
+        return super().__getitem__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+
+def _may_hold_objects(value: Any) -> bool:
+    return type(value) is list and not {list, dict, Watched}.isdisjoint(map(type, value))
+
+
+def watched(value: Any) -> Any:
+    """A copy of parsed JSON in which every object is `Watched`."""
+    if isinstance(value, dict):
+        return Watched(value)
+    return list(map(watched, value)) if _may_hold_objects(value) else value
+
+
+def unread(value: Any, path: str = "") -> Iterator[str]:
+    """The fields of watched JSON that were never read, as paths such as `operator.name`."""
+    if isinstance(value, Watched):
+        for key, item in value.items():
+            yield from unread(item, f"{path}{key}.") if key in value.read else [f"{path}{key}"]
+    elif _may_hold_objects(value):
+        for item in value:
+            yield from unread(item, path)
+
+
+def field(owner: Any, key: str, kind: type, default: Any = None) -> Any:
+    """The field of this type. It may be absent only if it has a default."""
+    value = owner.get(key, default) if isinstance(owner, dict) else None
+    if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
         raise Malformed(f"the field '{key}' is missing or is not of type {kind.__name__}")
-    return owner[key]
+    return value
 
 
 def rational(text: Any) -> fmpq:

@@ -9,11 +9,13 @@ bound · initial − criterion − Σ λ · inequality, is a positive semidefini
 Lower bound: points that meet every inequality lie on an operator of the class, by Kirszbraun's theorem.
 """
 
+import math
 from typing import Any
 
 from flint import fmpq, fmpq_mat
 
 from pepfix.checkers.fields import MAX_STEPS, Malformed, Number, Refuted, field, limit_size, matrix, numbers, rational
+from pepfix.checkers.questions import Question, named_sector
 from pepfix.checkers.semidefinite import require_semidefinite_slack
 
 _ZERO = fmpq(0)
@@ -21,14 +23,21 @@ _ZERO = fmpq(0)
 Inequality = tuple[Any, Any, Any, Any]
 
 
+def step_table(texts: list[Any], *, is_complex: bool) -> list[list[Number]]:
+    """Row i has the steps t with xᵢ = x₀ − Σ tⱼ F xⱼ. Row 0 is empty."""
+    table = [[], *numbers(texts, is_complex)]
+    if len(texts) > MAX_STEPS or any(len(row) != i for i, row in enumerate(table)):
+        raise Malformed(f"the table must have at most {MAX_STEPS:,} rows, with i entries in row i")
+    return table
+
+
 class Claim:
     """The method and the question, read from a certificate's table, operator, criterion and initial."""
 
     def __init__(self, document: Any) -> None:
-        self.table = [[], *numbers(field(document, "table", list), is_complex=True)]
+        self.texts = field(document, "table", list)
+        self.table = step_table(self.texts, is_complex=True)
         self.n, operator = len(self.table) - 1, field(document, "operator", dict)
-        if self.n > MAX_STEPS or any(len(row) != i for i, row in enumerate(self.table)):
-            raise Malformed(f"the table must have at most {MAX_STEPS:,} rows, with i entries in row i")
         self.criterion, self.initial = field(document, "criterion", str), field(document, "initial", str)
         if self.criterion not in ("residual", "residual-sum", "inner", "distance"):
             raise Malformed(f"unknown criterion {self.criterion!r:.40}")
@@ -38,6 +47,8 @@ class Claim:
         self.split = operator.get("class") == "monotone-cocoercive"
         if not (mu <= L and L > 0 and (mu >= 0 if self.split else "class" not in operator)):
             raise Malformed("the operator needs mu <= L and L > 0, and no class but monotone-cocoercive, with mu >= 0")
+        named = ("monotone-cocoercive", (mu, L)) if self.split else named_sector(mu, L)
+        self.question = Question(*named, self.criterion, self.initial)
         # (a, b, c, d) stands for Re⟨aΔF + bΔx, cΔF + dΔx⟩ ≥ 0, under the name of its list of multipliers.
         self.inequalities: dict[str, Inequality] = {"multipliers": (1, -mu, -1, L)}
         if self.split:
@@ -47,6 +58,9 @@ class Claim:
         steps = [[(fmpq(1), _ZERO)] + [(-real, -imag) for real, imag in row] for row in self.table]
         self.x = matrix([*steps, []], self.size, self.copies)
         self.F = self.weighted([(i, i + 1, 1) for i in range(self.n + 1)])
+
+    def words(self) -> dict[str, Any]:
+        return self.question.words(self.n) | {"table": self.texts}
 
     def weighted(self, entries: list[tuple[int, int, Any]]) -> fmpq_mat:
         """The real matrix, indexed by the points, that is the sum of these entries."""
@@ -161,17 +175,13 @@ def attained(claim: Claim, lower: Any) -> fmpq:
     return criterion / initial
 
 
-def check(document: Any) -> tuple[fmpq, fmpq] | None:
-    """The proven (lower, upper), or None for a rate that is proven infinite. Raises Malformed or Refuted."""
-    if not isinstance(document, dict) or document.get("format") != "pepfix-certificate":
-        raise Malformed("this is not a pepfix certificate")
-    if field(document, "version", int) != 1:
-        raise Malformed(f"the certificate has version {document['version']}; this pepfix reads versions 1 to 3")
-    claim, upper, lower = Claim(document), field(document, "upper", dict), field(document, "lower", dict)
+def proven(claim: Claim, upper: Any, lower: Any) -> tuple[Any, Any]:
+    """The proven (lower, upper), each a rational or infinite. Raises Malformed or Refuted."""
     if upper.get("bound", "") is None and lower.get("bound", "") is None:
         # F = εI is then in the class for small ε > 0, and makes the ratio grow as 1/ε or 1/ε².
         if claim.initial == "residual" and claim.criterion in ("inner", "distance") and claim.mu <= 0:
-            return None
+            field(upper, "multipliers", list, [])
+            return math.inf, math.inf
         raise Refuted("the rate is claimed to be infinite, but the initial condition bounds the criterion")
     bounds = rational(field(lower, "bound", str)), rational(field(upper, "bound", str))
     require_semidefinite_slack(slack(claim, upper), upper)
@@ -179,3 +189,9 @@ def check(document: Any) -> tuple[fmpq, fmpq] | None:
         given = "scalar" in lower or "points" in lower
         raise Refuted(f"lower bound: {'the worst case falls short of it' if given else 'no worst case is given'}")
     return bounds
+
+
+def check(document: Any) -> tuple[fmpq, fmpq] | None:
+    """The same for a whole certificate, with None for an infinite rate."""
+    bounds = proven(Claim(document), field(document, "upper", dict), field(document, "lower", dict))
+    return None if bounds[0] == math.inf else bounds

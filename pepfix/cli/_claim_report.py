@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pepfix.analysis.operators import NOTATION
-from pepfix.analysis.question import CRITERIA, INITIALS
-from pepfix.methods.recognition import is_schedule
+from pepfix.checkers.questions import CRITERIA, INITIALS, NOTATION
 
 _ROWS_SHOWN = 12
 _WIDTH = 110
@@ -22,15 +20,26 @@ def claim_text(claim: Mapping[str, Any]) -> dict[str, str | None]:
     if recurrence := claim.get("recurrence"):
         shape = f"{recurrence['stages']} stages, with a state of at most {recurrence['state']} vectors"
         if claim["steps"] is None:
-            classes = _numbered("class", recurrence["classes"])
-            return {"model": f"the recurrence in the file: {shape}", **classes, "claim": claim["inequality"]}
+            classes = {f"class {number}": words for number, words in enumerate(recurrence["classes"])}
+            return {
+                "model": f"a recurrence of {shape}, measured from the solution",
+                **classes,
+                **_numbered("stages", recurrence["lines"]),
+                **_numbered("assume", recurrence["assumptions"]),
+                "measure": recurrence["measure"],
+                "claim": claim["inequality"],
+            }
     elif claim["table"] is None:
         return _model_text(claim["model"]) | {"claim": _line(claim["inequality"])}
-    steps = claim["steps"]
+    steps, named = claim["steps"], claim["method"] is not None
     unnamed = "the recurrence in the file" if recurrence else "a step table"
     return {
         "method": f"{claim['method'] or unnamed}, {steps} step{'s' * (steps != 1)}",
-        **({"recurrence": shape} if recurrence else _table_fields(claim["table"], named=claim["method"] is not None)),
+        **(
+            _recurrence_fields(recurrence, shape, named=named)
+            if recurrence
+            else _table_fields(claim["table"], named=named)
+        ),
         **class_fields(claim["operator"], claim["operator_inequality"], claim["operator_meaning"]),
         "criterion": f"{claim['criterion']}: {CRITERIA[claim['criterion']].format(n=steps)}",
         "initial": f"{claim['initial']}: {INITIALS[claim['initial']]}",
@@ -38,7 +47,16 @@ def claim_text(claim: Mapping[str, Any]) -> dict[str, str | None]:
     }
 
 
+def _recurrence_fields(recurrence: Mapping[str, Any], shape: str, *, named: bool) -> dict[str, str | None]:
+    if named:
+        return {"recurrence": shape}
+    repeats = _list(list(map(str, recurrence["repeats"])))
+    return {"recurrence": shape, **_numbered("stages", recurrence["lines"]), "repeated points": repeats or None}
+
+
 def _table_fields(table: list[list[str]], *, named: bool) -> dict[str, str | None]:
+    from pepfix.methods.recognition import is_schedule
+
     if table and is_schedule(table):
         return {"schedule": ", ".join(table[-1])} if len(set(table[-1])) > 1 else {}
     if named and len(table) > _ROWS_SHOWN:

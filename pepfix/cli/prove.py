@@ -120,10 +120,8 @@ def _fields(result: "Theorem") -> dict[str, Any]:
 
 
 def _print(result: "Theorem", *, described: bool) -> None:
-    from pepfix.theorems.notation import method_text
-
-    if described and result._cases:
-        print_fields(dict(method_text(result._cases[0].induction.scheme)))
+    if described and result._verdict is not None:
+        print_fields(result._verdict.words()["method"])
     print(f"claim: {result.claim}", *(f"  {each}" for each in result.obligations), sep="\n")
     if result.factor is not None and result.constant is not None:
         print(f"factor: {float(result.factor)}, constant: {float(result.constant):g}")

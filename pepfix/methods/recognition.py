@@ -7,6 +7,8 @@ from pepfix.methods.named import named_method
 from pepfix.methods.numbers import exact_text
 from pepfix.methods.table import Rows
 
+NAMES = "halpern", "dual-halpern", "oc-halpern", "dual-oc-halpern"
+
 
 def is_schedule(rows: Rows | list[list[str]]) -> bool:
     """Whether each row repeats the one above, as in KM."""
@@ -19,7 +21,7 @@ def recognised_name(rows: Rows, contraction: Fraction | None = None) -> str | No
         return None
     if is_schedule(rows) and len(set(rows[-1])) == 1:
         return "picard" if rows[0][0] == 1 else f"km with the step {exact_text(rows[0][0])}"
-    for name in "halpern", "dual-halpern", "oc-halpern", "dual-oc-halpern":
+    for name in NAMES:
         try:
             method = named_method(name, len(rows), contraction=contraction)
             # The exact table is costly, so one rounded entry decides first.

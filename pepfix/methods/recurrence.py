@@ -13,8 +13,7 @@ Terms = tuple[tuple[int, Exact], ...]
 
 _MOST_POINTS, _MOST_RESIDUALS, _MOST_LONG_ROWS = 4, 8, 3
 _ONE = Fraction(1)
-# −1 is no square modulo this prime, so complex numbers keep their two parts apart.
-_PRIME = 2**127 - 1
+_PRIME_BITS, _PRIMALITY_TESTS = 127, 40
 
 
 class Step(NamedTuple):
@@ -135,17 +134,32 @@ def find_recurrence(table: Sequence[Sequence[Exact]], tick: Callable[[], None] =
     return tuple(steps)
 
 
+@functools.cache
+def _random_prime() -> int:
+    """A prime p ≡ 3 mod 4, the same throughout the process. −1 is no square modulo it, so i stays apart from reals."""
+    while True:
+        candidate = secrets.randbits(_PRIME_BITS) | 1 << (_PRIME_BITS - 1) | 3
+        # For such a number this is the test of Miller and Rabin.
+        bases = (2 + secrets.randbelow(candidate - 3) for _ in range(_PRIMALITY_TESTS))
+        if all(pow(base, candidate // 2, candidate) in (1, candidate - 1) for base in bases):
+            return candidate
+
+
 class Residues:
-    """Exact complex numbers modulo a large prime. Long sums stay short, and unequal ones all but surely differ."""
+    """Exact complex numbers modulo a large prime, so that long sums stay short.
+
+    The prime is drawn anew in each process. So no file can make unequal numbers agree, but by a chance below 1e-25.
+    """
 
     def __init__(self) -> None:
-        self._inverse = functools.lru_cache(4096)(lambda bottom: pow(bottom, -1, _PRIME))
+        self.prime = _random_prime()
+        self._inverse = functools.lru_cache(4096)(lambda bottom: pow(bottom, -1, self.prime))
         self._drawn: list[tuple[int, int]] = []
 
     def drawn(self, index: int) -> tuple[int, int]:
         """A random stand-in for the vector with this number."""
         while len(self._drawn) <= index:
-            self._drawn.append((secrets.randbelow(_PRIME), 0))
+            self._drawn.append((secrets.randbelow(self.prime), 0))
         return self._drawn[index]
 
     def total(self, terms: Sequence[tuple[Any, tuple[int, int]]]) -> tuple[int, int]:
@@ -158,7 +172,7 @@ class Residues:
                 continue
             a, b = (part.numerator * self._inverse(part.denominator) for part in (weight.real, weight.imag))
             real, imag = real + a * first - b * second, imag + a * second + b * first
-        return real % _PRIME, imag % _PRIME
+        return real % self.prime, imag % self.prime
 
     def points(self, recurrence: Recurrence) -> Iterator[tuple[int, int]]:
         """x₀, …, xₙ, where x₀ is the vector drawn first and F xⱼ the one with the number j + 1."""

@@ -2,27 +2,21 @@
 
 import functools
 import json
-import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from pepfix.checkers import chain_runs, fields
-from pepfix.checkers import model as model_checker
-from pepfix.checkers import table as table_checker
+from pepfix.checkers import fields
+from pepfix.checkers.theorem.values import Decide
+from pepfix.checkers.verdict import Verdict, check
 from pepfix.errors import InputError
-from pepfix.methods.table import Method
-from pepfix.proofs import claims
-from pepfix.proofs.chain import claims as chain_claims
-from pepfix.proofs.model import claims as model_claims
 from pepfix.proofs.rationals import to_fraction
 from pepfix.typesetting import display, fraction
 
 if TYPE_CHECKING:
-    from pepfix.models.statement import Statement
-    from pepfix.proofs.model.document import ExactRun, Label
+    from pepfix.methods.table import Method
 
 
 @dataclass(frozen=True)
@@ -46,8 +40,10 @@ class Certificate:
         A model's are under (function or operator, inequality, i, j), where i and j count its evaluations from 0.
         Those of assumptions, and of several measures, are under ("assumption", k) and ("measure", k).
         """
-        document, found = json.loads(self.text), Counter[tuple[Any, ...]]()
-        for key, value in _version(document).multipliers(document):
+        from pepfix.proofs.multipliers import listed_multipliers
+
+        found = Counter[tuple[Any, ...]]()
+        for key, value in listed_multipliers(json.loads(self.text)):
             found[key] += to_fraction(fields.rational(value))  # type: ignore[assignment]
         return {key: Fraction(value) for key, value in found.items() if value}
 
@@ -60,7 +56,7 @@ class Certificate:
 
 @dataclass(frozen=True)
 class Verification:
-    """What the checker made of a certificate: the proven bounds, or else the condition that failed."""
+    """What the checker made of a file: the proven bounds, or else the condition that failed. It is then false."""
 
     verified: bool
     lower: Fraction | float | None
@@ -70,89 +66,74 @@ class Verification:
     """What the bounds are about: the table, class, criterion and initial condition, under the keys of `--json`."""
     ignored: tuple[str, ...] = field(default=(), compare=False)
     """The certificate's fields that the checker did not read, and that therefore nothing vouches for."""
+    decided: tuple[str, ...] = field(default=(), compare=False)
+    """A theorem's signs that have no certificate, and were settled by a cell decomposition outside the checker."""
+
+    def __bool__(self) -> bool:
+        return self.verified
 
 
 class NoCertificate(InputError):
     """The rate has no multipliers that hold in exact arithmetic."""
 
 
-class _Version(NamedTuple):
-    """How to read one version of the format. Only `check` is trusted, and the others see only what it could read."""
-
-    check: Callable[[Any], tuple[Any, Any] | None]
-    claim: Callable[[Any], dict[str, Any]]
-    fields_read: Callable[[Any], Any]
-    multipliers: Callable[[Any], Iterable[tuple[tuple[Any, ...], str]]]
-    table_difference: Callable[[Any, Method], str | None] = claims.table_difference
-
-
-_VERSIONS = {
-    1: _Version(table_checker.check, claims.table_claim, claims.table_fields, claims.table_multipliers),
-    2: _Version(
-        model_claims.check, model_claims.model_claim, model_claims.model_fields, model_claims.model_multipliers
-    ),
-    3: _Version(
-        chain_runs.check,
-        chain_claims.chain_claim,
-        chain_claims.chain_fields,
-        chain_claims.chain_multipliers,
-        chain_claims.table_difference,
-    ),
-}
-
-
-def _version(document: Any) -> _Version:
-    """The checker of version 1 also says what is wrong with a document of no known version."""
-    number = document.get("version") if isinstance(document, dict) else None
-    return _VERSIONS[number if type(number) is int and number in _VERSIONS else 1]
-
-
-def check_document(document: Any) -> Verification:
-    """The checker's word on a certificate's JSON."""
+def verdict_on(document: Any, *, decide: Decide | None = None) -> Verdict:
+    """The checker's verdict on a file's JSON. One that it cannot read raises InputError."""
     try:
-        bounds = _version(document).check(document)
+        return check(_with_plain_operator(document), decide=decide)
     except fields.Malformed as error:
         raise InputError(str(error)) from None
-    except fields.Refuted as error:
-        return Verification(False, None, None, str(error))
-    if bounds is None:
-        return Verification(True, math.inf, math.inf, None)
-    lower, upper = (bound if isinstance(bound, float) else to_fraction(bound) for bound in bounds)
-    return Verification(True, lower, upper, None)
 
 
-def verify_document(document: Any, method: Method | None = None) -> Verification:
-    """The same with what the certificate is about. With a `method`, a certificate of any other one fails."""
-    outcome, version = check_document(document), _version(document)
-    if outcome.verified and method is not None and (difference := version.table_difference(document, method)):
-        outcome = Verification(False, None, None, f"the certificate is about another method: {difference}")
-    ignored = tuple(dict.fromkeys(claims.unread_fields(document, version.fields_read(document))))
-    return replace(outcome, claim=version.claim(document), ignored=ignored)
+def _with_plain_operator(document: Any) -> Any:
+    """A certificate may name a table's class as it was typed, as in `smooth:sqrt(2)`. The checker reads fractions."""
+    if not isinstance(document, dict) or not isinstance(name := document.get("operator"), str):
+        return document
+    from pepfix.methods.numbers import exact_real, exact_text
+
+    def plain(text: str) -> str:
+        try:
+            fields.rational(text)
+        except fields.Malformed:
+            return exact_text(exact_real(text, "a parameter of the operator"))
+        return text
+
+    kind, colon, listed = name.strip().lower().partition(":")
+    return document | {"operator": kind + colon + ",".join(plain(text.strip()) for text in listed.split(",") if colon)}
 
 
-def certificate_of(
-    statement: "Statement", multipliers: Mapping["Label", Any], run: "ExactRun | None" = None
-) -> Certificate:
-    """The checked certificate of exact multipliers, by label, and of an exact run. Each gives the best bound it can.
+def _bounds(verdict: Verdict) -> tuple[Any, Any]:
+    if verdict.bounds is None:
+        return None, None
+    lower, upper = (bound if isinstance(bound, float) else to_fraction(bound) for bound in verdict.bounds)
+    return lower, upper
 
-    A label is (record's number, condition's name, i, j), ("assumption", k) or ("measure", k).
-    """
-    from pepfix.proofs.model.document import lower_half, model_document, upper_half
 
-    document = model_document(statement)
-    try:
-        claim = model_checker.Claim(document)
-        document["upper"], document["lower"] = upper_half(claim, multipliers), lower_half(claim, run)
-    except (fields.Malformed, fields.Refuted) as error:
-        raise NoCertificate(f"no certificate: {error}") from None
-    return checked_certificate(document)
+def verification_of(verdict: Verdict, method: "Method | None" = None) -> Verification:
+    """The verdict as `verify` gives it. With a `method`, a certificate of any other one fails."""
+    claim, failure = verdict.words(), verdict.failure
+    if "theorem" not in claim:
+        from pepfix.proofs.tables import method_name, table_difference
+
+        claim["method"] = method_name(verdict.claim)
+        if verdict.verified and method is not None and (difference := table_difference(verdict.claim, method)):
+            failure = f"the certificate is about another method: {difference}"
+    elif method is not None:
+        raise InputError("a theorem is about every number of steps, so it cannot be compared with one table")
+    if failure is not None:
+        return Verification(False, None, None, failure, claim, verdict.unread)
+    return Verification(verdict.verified, *_bounds(verdict), None, claim, verdict.unread, verdict.decided)
+
+
+def verify_document(document: Any, method: "Method | None" = None) -> Verification:
+    return verification_of(verdict_on(document), method)
 
 
 def checked_certificate(document: dict[str, Any]) -> Certificate:
-    outcome = check_document(document)
-    if outcome.lower is None or outcome.upper is None:
-        raise NoCertificate(f"no certificate: {outcome.failure}")
-    return Certificate(outcome.lower, outcome.upper, _layout(document) + "\n")
+    document = _with_plain_operator(document)
+    if (verdict := verdict_on(document)).bounds is None:
+        raise NoCertificate(f"no certificate: {verdict.failure}")
+    return Certificate(*_bounds(verdict), _layout(document) + "\n")
 
 
 def _layout(value: Any, indent: str = "") -> str:

@@ -2,11 +2,12 @@
 
 import decimal
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
-from pepfix.methods.numbers import Exact
+if TYPE_CHECKING:
+    from pepfix.methods.numbers import Exact
 
 
 def to_flint(value: Fraction | float | decimal.Decimal) -> fmpq:
@@ -32,7 +33,7 @@ def complex_text(real: object, imag: object) -> str:
     return f"{real}+{imag}j".replace("+-", "-") if imag else str(real)
 
 
-def fraction_text(value: Exact) -> str:
+def fraction_text(value: "Exact") -> str:
     """Through python-flint, which has no limit on the digits that it prints."""
     if isinstance(value, Fraction):
         return str(to_flint(value))

@@ -1,6 +1,5 @@
 """`prove_bound`: a user's multipliers for one n, on a range of parameters."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from pepfix.errors import InputError
@@ -8,22 +7,12 @@ from pepfix.models.model import Model
 from pepfix.proofs.symbolic.bound import prove_table_bound
 from pepfix.proofs.symbolic.expressions import expression, relations
 from pepfix.proofs.symbolic.result import SymbolicProof
-from pepfix.theorems.checking import Link, whole_link
-from pepfix.theorems.induction import Multipliers
+from pepfix.theorems.check.inductions import checked
+from pepfix.theorems.induction import Induction
 from pepfix.theorems.lyapunov import Names
-from pepfix.theorems.scheme import Scheme, formulas_in
+from pepfix.theorems.scheme import Form, formulas_in
 from pepfix.theorems.trace.reading import scheme_of
-
-
-@dataclass(frozen=True)
-class FixedBound:
-    scheme: Scheme
-    multipliers: Multipliers
-    bound: Any
-    where: tuple[Any, ...]
-
-    def link(self) -> Link:
-        return whole_link(self.scheme, 0, self.multipliers, self.bound, self.where)
+from pepfix.theorems.write.cases import written
 
 
 def prove_bound(
@@ -53,11 +42,12 @@ def prove_bound(
 
 
 def _model_bound(model: Model, multipliers: Any, bound: Any, where: Any) -> SymbolicProof:
-    scheme = scheme_of(model)
-    fixed = FixedBound(
-        scheme, Names(scheme).multipliers(multipliers), expression(bound, "the bound"), tuple(relations(where))
-    )
-    if any(str(symbol) in ("k", "n") for each in formulas_in(fixed) for symbol in each.free_symbols):
+    """A theorem with no loop, whose proof is that of the one n there is."""
+    scheme, scale, stated = scheme_of(model), expression(bound, "the bound"), tuple(relations(where))
+    small = {0: Names(scheme).multipliers(multipliers)}
+    induction = Induction(scheme, Form(), {}, {}, {}, scale, head=0, memory=0, small=small, where=stated)
+    if any(str(symbol) in ("k", "n") for each in formulas_in(induction) for symbol in each.free_symbols):
         raise InputError("a parameter cannot be called k or n; these count the steps")
-    claim = f"measure <= {fixed.bound}" + f", where {', '.join(map(str, fixed.where))}" * bool(fixed.where)
-    return SymbolicProof(claim, tuple(fixed.link().obligations), fixed)
+    obligations, verdict = checked(written([induction]))
+    claim = f"measure <= {scale}" + f", where {', '.join(map(str, stated))}" * bool(stated)
+    return SymbolicProof(claim, obligations, verdict)

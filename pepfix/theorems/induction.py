@@ -7,28 +7,24 @@ nonnegative weights, and S a sum of squares, the three links
     r V_{k−1} − V_k = W + S        for h ≤ k < N − t
     V_{N−t−1} − measure = W + S
 
-add up to measure ≤ B · Π r, if r ≥ 0. Each link is an identity in a `Run`: the first h steps, the last t and the few
-before step k are written out, and all that lies between them is arbitrary. The identities and their signs are decided
-for all real k and n in their ranges, which include the integers.
+add up to measure ≤ B · Π r, if r ≥ 0. This is what the search and a `Lyapunov` propose. `write` states it for the
+checker, whose V_k is known before step k.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
 
 from pepfix.errors import InputError
-from pepfix.theorems.runs import Quadratic, Run, weighted
 from pepfix.theorems.scheme import (
-    FINISH,
     NOW,
     SETUP,
     Form,
     Formula,
     Inequality,
     Scheme,
-    Time,
     Vector,
     formulas_in,
     k,
@@ -36,6 +32,10 @@ from pepfix.theorems.scheme import (
 )
 
 Multipliers = Mapping[Inequality, Formula]
+
+
+class OutOfReach(InputError):
+    """A link names something that is not written out in it."""
 
 
 @dataclass(frozen=True)
@@ -102,44 +102,12 @@ def check_shape(induction: Induction) -> None:
     ends = [scheme.setup, scheme.finish, scheme.measure, scheme.components, induction.scale, list(induction.where)]
     if any(each.has(k) for each in formulas_in([*ends, induction.first, induction.last, induction.small])):
         raise InputError("k may occur only in the step, its multipliers, the ratio and the potential")
+    at_ends = (each for own in (induction.first, induction.last, *induction.small.values()) for each in own)
+    if any(time.anchor == "k" for each in at_ends for time in each.times):
+        raise OutOfReach("a link other than the step names a call of step k, which is not within its reach")
     for name in induction.potential.names():
         if name.time.anchor == "k" and not -memory < name.time.offset <= (name.what == "state"):
             raise InputError("the potential after step k may name only that step and the others within the memory")
     for name in {name for vector in induction.invariants.values() for name in vector}:
         if name.time != SETUP and (name[:2] != ("state", NOW) or name.number in induction.invariants):
             raise InputError("an invariant may name only the other parts of the state, and what precedes the loop")
-
-
-def link_run(induction: Induction, which: str, number: Callable[[Formula, Time], Any]) -> Run:
-    """The steps that the link `first`, `step` or `last` may name."""
-    run, memory = Run(induction.scheme, number), induction.memory
-    for step in range(induction.head):
-        run.advance(Time("start", step))
-    stretches = [("k", range(-memory, 1))] * (which == "step") + [("end", range(-induction.tail - memory, 1))]
-    for anchor, steps in stretches:
-        run.begin(Time(anchor, steps[0]), induction.invariants)
-        for step in steps:
-            run.advance(Time(anchor, step))
-    return run
-
-
-def link_drop(induction: Induction, which: str, run: Run) -> Quadratic:
-    """The left side of that link."""
-
-    def potential(anchor: str, offset: int) -> Quadratic:
-        return run.form(induction.potential, Time(anchor, offset))
-
-    if which == "last":
-        return weighted([(1, potential("end", -induction.tail - 1)), (-1, run.form(induction.scheme.measure, FINISH))])
-    if which == "step":
-        return weighted([(run.number(induction.ratio, NOW), potential("k", -1)), (-1, potential("k", 0))])
-    budget = run.number(induction.scale, NOW)
-    if induction.early_power:
-        budget *= run.number(sympy.Pow(induction.ratio, induction.early_power, evaluate=False), NOW)
-    return weighted([(1, Quadratic([], {}, budget)), (-1, potential("start", induction.head - 1))])
-
-
-def less(quantity: Quadratic, multipliers: Multipliers, run: Run) -> Quadratic:
-    """What is left of a quantity once the weighted inequalities are taken off."""
-    terms = ((-run.number(weight, NOW), run.inequality(inequality)) for inequality, weight in multipliers.items())
-    return weighted([(1, quantity), *terms])

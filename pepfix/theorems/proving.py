@@ -7,14 +7,15 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from pepfix.checkers.theorem.claim import Claim
+from pepfix.checkers.theorem.words import words
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
 from pepfix.models.model import Index
 from pepfix.proofs.symbolic.result import Obligation
-from pepfix.theorems.guard import checked
+from pepfix.theorems.check.inductions import checked
 from pepfix.theorems.induction import Induction
 from pepfix.theorems.lyapunov import Lyapunov, induction_of
-from pepfix.theorems.notation import claim_text
 from pepfix.theorems.runs import Values
 from pepfix.theorems.scheme import n
 from pepfix.theorems.search import conjecture
@@ -25,6 +26,7 @@ from pepfix.theorems.subject import Bracket, Subject, bracket
 from pepfix.theorems.theorem import Case, Theorem
 from pepfix.theorems.trace.builders import Builder, built
 from pepfix.theorems.trace.unknowns import NoFormula
+from pepfix.theorems.write.cases import without_proof, written
 
 _MATCHED_AT = (0, 1, 2, 3, 5, 9)
 _CONJECTURED_FROM = 12
@@ -44,24 +46,17 @@ def builder_theorem(
         return _untraced(builder, error, clock)
     with blas_threads(1):
         if lyapunov is not None:
-            return _compared(subject, own_theorem(subject, lyapunov))
+            return _compared(subject, theorem_of(induction_of(subject.scheme, lyapunov, subject.where), clock))
         return _linear(subject) if linear else _found(subject)
 
 
-def own_theorem(subject: Subject, lyapunov: Lyapunov) -> Theorem:
-    return theorem_of(induction_of(subject.scheme, lyapunov, subject.where), subject.clock)
-
-
 def theorem_of(induction: Induction, clock: Clock) -> Theorem:
-    found = []
+    theorem, stated = written([induction]), {"bound": induction.bound, "holds_from": induction.holds_from}
     try:
-        for obligation in checked(induction):
-            found.append(obligation)
-            clock.tick("checking the proof")
+        obligations, verdict = checked(theorem, lambda: clock.tick("checking the proof"))
     except OutOfTime:
-        found.append(_OUT_OF_TIME)
-    claim = claim_text(induction.scheme, induction.bound, induction.holds_from, induction.where)
-    return Theorem(claim, tuple(found), (Case(induction),), bound=induction.bound, holds_from=induction.holds_from)
+        return Theorem(words(Claim(theorem.document))["theorem"], (_OUT_OF_TIME,), **stated)
+    return Theorem(verdict.words()["theorem"], obligations, (Case(induction),), _verdict=verdict, **stated)
 
 
 def _compared(subject: Subject, theorem: Theorem) -> Theorem:
@@ -118,7 +113,11 @@ def _found(subject: Subject) -> Theorem:
     except OutOfTime:
         obstacle = _OUT_OF_TIME
     guessed = guessed or _from_multipliers(finder)
-    claim = guessed and claim_text(scheme, guessed[0], guessed[1], subject.where)
+    claim = None
+    if guessed:
+        measure = words(Claim(without_proof(scheme, subject.where)))["method"]["measure"]
+        conditions = f", where {' and '.join(map(str, subject.where))}" * bool(subject.where)
+        claim = f"{measure} <= {guessed[0]} for every n >= {guessed[1]}{conditions}"
     return _unproved(obstacle, subject.rates, guessed, claim, subject.parameters(0))
 
 

@@ -45,6 +45,11 @@ class Name(NamedTuple):
 
 
 Vector = Mapping[Name, Formula]
+Shape = tuple[tuple[Formula, Vector], ...]
+
+
+def frozen(vector: Vector) -> frozenset[tuple[Name, Formula]]:
+    return frozenset(vector.items())
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,8 @@ class Phase:
     """Each form is ≥ 0, or with True it is 0."""
     state: tuple[Vector, ...] = ()
     """The state after it."""
+    divisors: tuple[Formula, ...] = ()
+    """What the builder divides by in it. SymPy cancels some of these, and its loop would still fail where one is 0."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +119,14 @@ class Scheme:
     measure: Form
     extra: int = 0
     """The loop has n + extra steps."""
+    has_loop: bool = True
+    sums: tuple[tuple[Vector, Shape], ...] = ()
+    """Vectors, and the sums as which the builder wrote them."""
+
+    @functools.cached_property
+    def shapes(self) -> dict[Any, Shape]:
+        """The same, under `frozen` vectors. The first way to write one counts, so that none is made of itself."""
+        return {frozen(vector): shape for vector, shape in reversed(self.sums)}
 
     def phase(self, time: Time) -> Phase:
         return self.setup if time == SETUP else self.finish if time == FINISH else self.step

@@ -3,26 +3,30 @@
 import functools
 import random
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy
 from flint import fmpq
 
 from pepfix.errors import InputError
+from pepfix.models.algebra import Constraint, Point, Scalar
 from pepfix.models.model import Index, Model
 from pepfix.proofs.rationals import to_fraction
 from pepfix.proofs.symbolic.expressions import relations
+from pepfix.proofs.symbolic.parameters import EmptyRange, Parameters
 from pepfix.proofs.symbolic.ratios import rational
-from pepfix.theorems.guard import model_of, typical_parameters
 from pepfix.theorems.lyapunov import with_counters
-from pepfix.theorems.runs import NumericRun, Values, exact_value
-from pepfix.theorems.scheme import n
+from pepfix.theorems.runs import Coordinates, NumericRun, Quadratic, Values, exact_value
+from pepfix.theorems.scheme import n, with_formulas
 from pepfix.theorems.search.clock import Clock
-from pepfix.theorems.trace.builders import COMPARED_AT, Builder, built, require_agreement, traced
+from pepfix.theorems.trace.builders import Builder, built, traced
+from pepfix.theorems.trace.comparison import require_agreement
 
 _TOLERANCE = 1e-9
 _GRID = 37
 _TYPICAL_STEPS = 8
+_COMPARED_AT = (1, 2, 3, 4, 7, 12, 33)
 
 
 class Bracket(NamedTuple):
@@ -39,6 +43,54 @@ def bracket(model: Model, horizon: int, clock: Clock) -> Bracket:
     return Bracket(result.lower, result.relaxation_lower, result.upper)
 
 
+def _model_of(run: NumericRun) -> Model:
+    model = Model()
+    basis, scalars = [model.point() for _ in run.basis], dict[Any, Scalar]()
+
+    def point(vector: Coordinates) -> Point:
+        return Point(
+            model._tape, model._tape.new_sum(tuple((to_fraction(w), basis[i].node) for i, w in vector.items()))
+        )
+
+    def value(key: Any) -> Scalar:
+        return (
+            Scalar(model._tape)
+            if key is None
+            else scalars[key]
+            if key in scalars
+            else scalars.setdefault(key, model.scalar())
+        )
+
+    def scalar(form: Quadratic) -> Scalar:
+        terms = [to_fraction(w) * (point(u) @ point(v)) for w, u, v in form.products]
+        return sum(
+            [*terms, *(to_fraction(w) * value(key) for key, w in form.values.items())],
+            value(None) + to_fraction(form.constant),
+        )
+
+    for (_, class_), calls in zip(run.scheme.components, run.evaluations, strict=True):
+        part = model._component(with_formulas(class_, lambda formula: to_fraction(exact_value(formula, run.values))))
+        part.solution = next((call.number for call in calls if call.kind == "given"), None)
+        for call in calls:
+            part.record(point(call.x), point(call.g), f=value(call.value))
+    model.assume(*(Constraint(scalar(run.inequality(each)), run.scheme.is_equality(each)) for each in run.assumptions))
+    model.measure(scalar(run.measure))
+    return model
+
+
+def _typical_parameters(symbols: set[Any], where: Any, horizon: int) -> Values | None:
+    """Rational values of the parameters in their range, inside it if it has an interior."""
+    fixed = [each.func(*(side.xreplace({n: sympy.S(horizon)}) for side in each.args), evaluate=False) for each in where]
+    try:
+        parameters = Parameters(symbols - {n}, fixed)
+    except EmptyRange:
+        return None
+    point = parameters.some_point()
+    if point is None or not all(value.is_Rational for value in point.values()):
+        return None
+    return {symbol: exact_value(Fraction(value.p, value.q), {}) for symbol, value in point.items()}
+
+
 class Subject:
     def __init__(self, builder: Builder, where: Any, clock: Clock) -> None:
         if isinstance(where, Mapping) and (named := {key: sympy.Symbol(key) for key in where if isinstance(key, str)}):
@@ -51,7 +103,7 @@ class Subject:
         self._symbols = {*self.scheme.parameters, *(symbol for each in self.where for symbol in each.free_symbols)} - {
             n
         }
-        if (typical := typical_parameters(self._symbols, self.where, _TYPICAL_STEPS)) is None:
+        if (typical := _typical_parameters(self._symbols, self.where, _TYPICAL_STEPS)) is None:
             raise InputError(f"the range of the parameters is empty at n = {_TYPICAL_STEPS}, or has no rational point")
         self._typical, self.rates = typical, dict[int, Bracket]()
         self.parameters = functools.cache(self._parameters)
@@ -59,7 +111,8 @@ class Subject:
         has_symbols = (
             bool(self._symbols) and built(self._numeric(), Index(max(1, -self.scheme.extra)))._tape.has_symbols
         )
-        require_agreement(self._numeric(), literal, self.parameters(0), COMPARED_AT[: 4 if has_symbols else None])
+        sizes, is_for_all_n = _COMPARED_AT[: 4 if has_symbols else None], not any(each.has(n) for each in self.where)
+        require_agreement(self._numeric(), literal, self.parameters(0), sizes, long_runs=is_for_all_n)
 
     def _parameters(self, sample: int) -> Values:
         """Values with short fractions, scattered over the inside of the range."""
@@ -93,6 +146,6 @@ class Subject:
         if horizon not in self.rates:
             model = built(self._numeric(), Index(horizon))
             if model._tape.has_symbols:
-                model = model_of(NumericRun(self.scheme, horizon, self.parameters(0)))
+                model = _model_of(NumericRun(self.scheme, horizon, self.parameters(0)))
             self.rates[horizon] = bracket(model, horizon, self.clock)
         return self.rates[horizon]

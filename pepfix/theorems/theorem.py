@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from pepfix.checkers.verdict import Verdict
 from pepfix.proofs.symbolic.result import SymbolicProof
 from pepfix.theorems.induction import Induction
 from pepfix.typesetting import display, formula
@@ -39,6 +40,12 @@ class Theorem(SymbolicProof):
     factor: Fraction | None = None
     constant: Fraction | None = None
     """For a linear rate, the bound is constant · factorⁿ."""
+    _verdict: Verdict | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def verified(self) -> bool:
+        """Whether the checker has accepted the proof, and nothing else that was looked at speaks against it."""
+        return self._verdict is not None and self._verdict.verified and super().verified
 
     @property
     def _cases(self) -> Sequence[Case]:

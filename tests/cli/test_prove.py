@@ -15,7 +15,7 @@ def test_each_obligation_is_listed(cli):
 
 def test_latex(cli, tmp_path):
     assert cli("prove", "halpern", "--latex", tmp_path / "proof.tex").status == 0
-    assert r"\frac{4}{\left(n + 1\right)^{2}}" in (tmp_path / "proof.tex").read_text()
+    assert r"\frac{4}{(n + 1)^{2}}" in (tmp_path / "proof.tex").read_text()
 
 
 def test_a_failed_proof_exits_1_and_writes_nothing(cli, tmp_path, monkeypatch):
@@ -40,7 +40,8 @@ def test_from_a_file_to_a_saved_theorem(cli, tmp_path):
     found = cli("prove", source, "--set", "step=3/2", "--certificate", saved, "--json")
     assert found.status == 0 and (found.json["bound"], found.json["holds_from"]) == ("1/(6*n)", 1)
     checked = cli("verify", saved, "--latex", tmp_path / "theorem.tex")
-    assert checked.status == 0 and "prox_(3/2 f)(x_k)" in checked.out and "<= 1/(6*n) for every n >= 1" in checked.out
+    assert "x_(k+1) = x_k - 3/2*u_k, u_k in df(x_(k+1))" in checked.out
+    assert checked.status == 0 and "<= 1/(6*n) for every n >= 1" in checked.out
     assert r"\le \frac{1}{6 n}" in (tmp_path / "theorem.tex").read_text()
     saved.write_text(saved.read_text().replace("1/(6*n)", "1/(7*n)"))
     assert cli("verify", saved).status == 1

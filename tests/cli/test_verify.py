@@ -6,7 +6,7 @@ import pytest
 import pepfix
 
 HALPERN = "examples/halpern-certificate.json"
-SAMPLES = sorted(Path("tests/proofs/samples").glob("v1-*.json"))
+SAMPLES = sorted(Path("tests/checkers/samples").glob("v1-*.json"))
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def test_labels_in_the_file_are_named_as_unread_and_never_shown(cli, edited):
 
 def test_points_beside_a_scalar_are_unread(edited):
     scalar = {"real": "2", "imag": "0", "radicand": "1", "note": ""}
-    path = edited(lambda document: document["lower"].update(scalar=scalar))
+    path = edited(lambda document: document["lower"].update(scalar=scalar, bound="0"))
     assert set(pepfix.verify(path).ignored) == {"lower.points", "lower.scalar.note"}
 
 

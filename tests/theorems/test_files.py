@@ -6,10 +6,10 @@ import sympy
 from hypothesis import given, strategies
 
 import pepfix
-from pepfix.theorems.files.formula_text import parse
+from pepfix.theorems.write.version1 import parse
 
-SAMPLE = Path(__file__).parent.parent / "proofs" / "samples" / "theorem-v1.json"
-STORED = sorted(Path("examples/theorems").glob("*.json"))
+SAMPLE = Path(__file__).parent.parent / "checkers" / "samples" / "theorem-v1.json"
+STORED = [*sorted(Path("examples/theorems").glob("*.json")), *sorted(SAMPLE.parent.glob("theorem-*.json"))]
 
 
 def outcome(tmp_path, document):
@@ -42,14 +42,14 @@ def test_version_1_still_verifies():
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
-def test_the_new_results_verify(path):
-    assert pepfix.verify(path).verified
+def test_stored_theorems_verify_with_a_certificate_for_every_sign(path):
+    result = pepfix.verify(path)
+    assert result.verified and not result.decided
 
 
 def test_a_file_with_one_coefficient_changed_is_rejected(tmp_path):
     case = json.loads(SAMPLE.read_text())["cases"][0]
     paths = [
-        ("bound",),
         ("scale",),
         ("ratio",),
         *((link, row, 3) for link in ("first", "step", "last") for row in range(len(case[link]))),
@@ -58,6 +58,30 @@ def test_a_file_with_one_coefficient_changed_is_rejected(tmp_path):
     assert len(paths) > 15
     for path in [("cases", 0, *path) for path in paths] + [("method", "step", "state", 0, "vector[0]@k+0")]:
         assert not outcome(tmp_path, changed(path, lambda old: f"({old})*1001/1000")).verified, path
+    assert not outcome(tmp_path, changed(("cases", 0, "bound"), lambda old: f"({old})*999/1000")).verified
+
+
+def test_version_1_is_about_its_formulas_before_they_cancel(tmp_path):
+    path = "method", "step", "state", 0, "vector[0]@k+0"
+    assert outcome(tmp_path, changed(path, lambda old: f"{old}*(k + 35)/(k + 35)")).verified
+    assert "k - 35" in outcome(tmp_path, changed(path, lambda old: f"{old}*(k - 35)/(k - 35)")).failure
+
+
+def test_version_1_cannot_hide_an_inequality_in_a_class_that_is_written_out(tmp_path):
+    false = {"products": [], "values": ["0", "0"], "constant": "-1"}
+    affine = {"name": "g", "kind": "function", "limits": {"mu": "0", "L": "0"}, "stated": [false]}
+    with pytest.raises(pepfix.InputError, match="only affine members"):
+        outcome(tmp_path, changed(("method", "components"), lambda old: [*old, affine]))
+
+
+def test_a_sign_with_no_certificate_is_decided_and_named(tmp_path, cli):
+    """Motzkin's polynomial is nonnegative, and no sum of squares. Here it is added to the bound."""
+    extra = "(p**4*q**2 + p**2*q**4 - 3*p**2*q**2 + 1)"
+    document = changed(("cases", 0, "bound"), lambda old: f"{old} + {extra}*p**2*q**2")
+    document["cases"][0]["where"] = [["p", ">", "0"], ["q", ">", "0"]]
+    result = outcome(tmp_path, document)
+    assert result.verified and result.decided
+    assert "cell decomposition" in cli("verify", tmp_path / "theorem.json").out
 
 
 @given(

@@ -6,7 +6,7 @@ import sympy
 
 import pepfix
 from pepfix.theorems import known
-from pepfix.theorems.checking import obligations
+from pepfix.theorems.check.inductions import obligations
 from pepfix.theorems.known import NAMES, defined
 from pepfix.theorems.known.km_matrices import table_multipliers
 from pepfix.theorems.known.proofs import q, t

@@ -8,11 +8,11 @@ import sympy
 
 import pepfix
 from pepfix import InputError, square
-from pepfix.proofs.symbolic.result import Obligation
-from pepfix.theorems import checking
+from pepfix.theorems.check import completing
+from pepfix.theorems.check.inductions import obligations
 from pepfix.theorems.known import proofs
 from pepfix.theorems.known.proofs import HALPERN
-from pepfix.theorems.scheme import k, n
+from pepfix.theorems.scheme import k, n, with_formulas
 from tests import theorem_builders as methods
 
 t, q = sympy.symbols("t q")
@@ -81,23 +81,74 @@ def test_a_multiplier_that_turns_negative_at_a_large_k_is_rejected():
 def test_a_pole_at_one_step_is_found():
     def singular(steps):
         model, T, start = methods.fixed_point_problem()
-        return methods.measured(model, square(model.repeat(lambda k, x: T(x) + x / (k - 77), start, steps)))
+        return methods.measured(model, square(model.repeat(lambda k, x: T(x) + x / (k - 7777), start, steps)))
 
     obstacle = pepfix.prove(singular, lyapunov=replace(HALPERN, last={})).obligations
     assert any("divisor" in each.statement and each.status == "failed" for each in obstacle)
 
 
-def test_the_guard_catches_a_wrong_decision_of_signs(monkeypatch):
-    monkeypatch.setattr(checking, "semidefinite", lambda parameters, form, text: (Obligation(text, "proved"), []))
-    obstacle = halpern(step={(k - 1, k): 2 * HALPERN.step[k - 1, k]}).obstacle
-    assert "certificate" in obstacle.statement and obstacle.status == "failed"
+def test_the_checker_has_the_last_word(monkeypatch):
+    monkeypatch.setattr(completing.CompletingRun, "require", lambda run, need: None)
+    theorem = halpern(step={(k - 1, k): 2 * HALPERN.step[k - 1, k]})
+    assert not theorem.verified and not theorem._verdict
+
+
+def test_a_theorem_is_not_verified_without_a_verdict():
+    assert not pepfix.Theorem("anything", ()).verified
+
+
+def test_a_call_before_the_first_step_is_no_call_of_the_set_up():
+    """The rate is q² at every n. At n = 1, step n − 2 was once read as the set-up, whose calls are of another class."""
+
+    def builder(steps, q):
+        model = pepfix.Model()
+        first, second = model.operator(lipschitz=q), model.operator(lipschitz=1)
+        a, b = model.point(), model.point()
+        change = first(a) - first(b)
+        model.repeat(lambda k, state: (second(state[0]), second(state[1])), (a, b), steps)
+        model.assume(square(a - b) <= 1)
+        return methods.measured(model, square(change))
+
+    proof = pepfix.Lyapunov(
+        lambda run: square(run.g(("setup", 0), of="A") - run.g(("setup", 1), of="A")),
+        first={"initial": q**2, (("setup", 0), ("setup", 1), "A"): 1},
+        step={},
+        last={},
+        scale=1 + (n - 1) * q**2,
+        small={1: {"initial": 1, ((n - 2, 0), (n - 2, 1), "B"): 1}},
+    )
+    with pytest.raises(InputError, match="not within its reach"):
+        pepfix.prove(builder, lyapunov=proof, where={"q": (0, 2)})
+
+
+@pytest.mark.parametrize("end", [sympy.sqrt(2) / 2, sympy.rootof(2 * q**5 + q - 1, 0)], ids=["root", "quintic"])
+def test_a_range_with_an_irrational_end(end):
+    theorem = pepfix.prove(partial(proofs.km, step=t), lyapunov=proofs.MODERATE_STEPS, where={t: ("1/2", end)})
+    outcome = pepfix.verify(theorem)
+    assert theorem.verified and outcome.verified and not outcome.decided
+
+
+def test_a_parameter_may_have_any_name():
+    for name in "x", "x_0", "measure", r"\alpha", "%":
+        step = sympy.Symbol(name)
+        proof = replace(proofs.MODERATE_STEPS, potential=lambda run, step=step: renamed(run, step))
+        proof = with_formulas(proof, lambda formula, step=step: formula.xreplace({t: step}))
+        theorem = pepfix.prove(partial(proofs.km, step=step), lyapunov=proof, where={step: ("1/2", "3/4")})
+        assert pepfix.verify(theorem).verified and theorem.bound.free_symbols == {n, step}
+
+
+def renamed(run, step):
+    x, residual, m = run.x(k) - run.x("*"), run.x(k) - run.g(k), n + 1
+    weights = (n - k) / (1 - step), 2 * k, k * (m * step - 1)
+    terms = square(x), x @ residual, square(residual)
+    return sum(weight / (m**2 * step) * term for weight, term in zip(weights, terms, strict=True))
 
 
 def test_a_false_invariant_is_rejected():
     induction = methods.known_theorem(methods.accelerated_proximal_point)._cases[0].induction
     [(slot, vector)] = induction.invariants.items()
     wrong = replace(induction, invariants={slot: {name: 2 * weight for name, weight in vector.items()}})
-    assert any("invariants" in each.statement and each.status == "failed" for each in checking.obligations(wrong))
+    assert any("invariant" in each.statement and each.status == "failed" for each in obligations(wrong))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +161,7 @@ def test_a_false_invariant_is_rejected():
         ({"step": {(k, "*", "monotone"): 1}}, "lipschitz"),
         ({"last": {(n, "*"): k}}, "k may occur only"),
         ({"scale": "4/(n+1)**2"}, "SymPy expression"),
-        ({"scale": sympy.sqrt(n)}, "cannot use"),
+        ({"scale": sympy.sin(n)}, "cannot use"),
         ({"potential": lambda run: square(run.x(k + 1))}, "within the memory"),
         ({"potential": lambda run: run.x(k)}, "returns a scalar"),
     ],

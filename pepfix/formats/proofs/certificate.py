@@ -1,39 +1,44 @@
 """Certificate files."""
 
 import json
-import math
 import os
 from typing import Any
 
 from pepfix.arguments import require_type
+from pepfix.checkers.verdict import THEOREM, Verdict
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.atomic import FilePath, write_text
 from pepfix.formats.text import read_text, source_name
-from pepfix.methods.table import Method, as_method
-from pepfix.proofs.certificate import Certificate, Verification, verify_document
+from pepfix.proofs.certificate import Certificate, Verification, verdict_on, verification_of
 from pepfix.proofs.symbolic.result import SymbolicProof
 
 MAX_BYTES = 2**28
 
 
-def _saved(source: Any) -> Any:
-    """A theorem as the certificate that its file is. Anything else stays as it is."""
-    if not isinstance(source, SymbolicProof) or not hasattr(source, "_cases"):
-        return source
-    from pepfix.theorems.files.writing import theorem_text
+def _text(source: Any) -> str | None:
+    """The file of a certificate or of a theorem. Anything else has none."""
+    if isinstance(source, Certificate):
+        return source.text
+    if not isinstance(source, SymbolicProof) or not hasattr(source, "_verdict"):
+        return None
+    if not source.verified:
+        raise InputError(f"only a verified theorem can be saved; {source.obstacle}")
+    from pepfix.theorems.write.cases import layout
 
-    return Certificate(-math.inf, math.inf, theorem_text(source))
+    return layout(source._verdict.document) + "\n"
 
 
 def write_certificate(path: FilePath, certificate: Certificate | SymbolicProof) -> None:
     """Save a certificate, or a verified theorem of `prove`."""
-    saved = _saved(certificate)
+    text = _text(certificate)
     usage = "call write_certificate(path, pepfix.certify(pepfix.rate(method)))"
     require_type(path, (str, os.PathLike), "write_certificate", f"a path first: {usage}")
-    require_type(saved, Certificate, "write_certificate", f"a certificate: {usage}")
-    if len(saved.text) > MAX_BYTES:
+    if text is None:
+        require_type(certificate, Certificate, "write_certificate", f"a certificate: {usage}")
+    elif len(text) > MAX_BYTES:
         raise InputError(f"the certificate is larger than the limit of {MAX_BYTES >> 20} MiB", path)
-    write_text(path, saved.text)
+    else:
+        write_text(path, text)
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -46,30 +51,42 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def require_certificate(source: object, function: str) -> None:
-    wanted = f"a certificate or the path of one: call {function}(pepfix.certify(pepfix.rate(method)))"
-    require_type(source, (Certificate, str, os.PathLike), function, f"{wanted}, or proof_latex for a symbolic proof")
+def _decide(premises: Any, goal: Any) -> bool:
+    """SymPy loads only for a theorem that leaves a sign without a certificate."""
+    from pepfix.theorems.check.deciding import decide
+
+    return decide(premises, goal)
 
 
-def read_and_verify(source: Certificate | FilePath, method: Method | None = None) -> tuple[Any, Verification]:
-    """A certificate's JSON, or the `Theorem` of a theorem's file, and the checker's word on it."""
-    if isinstance(source, Certificate):
-        text, name = source.text, None
-    else:
+def _verdict_on_document(document: Any) -> Verdict:
+    is_old = isinstance(document, dict) and (document.get("format"), repr(document.get("version"))) == (THEOREM, "1")
+    if not is_old:
+        return verdict_on(document, decide=_decide)
+    from pepfix.theorems.check.inductions import checked
+    from pepfix.theorems.write.version1 import upgraded
+
+    return checked(upgraded(document)).verdict
+
+
+def read_verdict(source: Any, function: str) -> Verdict:
+    """The checker's verdict on a certificate, a theorem or the file of either, which was given to this function."""
+    text, name = _text(source), None
+    if text is None:
+        wanted = f"a certificate or the path of one: call {function}(pepfix.certify(pepfix.rate(method)))"
+        require_type(source, (str, os.PathLike), function, f"{wanted}, or proof_latex for a symbolic proof")
         text, name = read_text(source, limit=MAX_BYTES), source_name(source)
     try:
         document = json.loads(text, object_pairs_hook=_unique)
-        if isinstance(document, dict) and document.get("format") == "pepfix-theorem":
-            from pepfix.theorems.files.loading import verify_theorem
-
-            return verify_theorem(document, method)
-        return document, verify_document(document, method)
     except InputError as error:
         raise InputError(error.cause, name) from None
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", name, error.lineno) from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply or has an oversized number", name) from None
+    try:
+        return _verdict_on_document(document)
+    except InputError as error:
+        raise InputError(error.cause, name) from None
 
 
 def verify(source: Certificate | SymbolicProof | FilePath, *, table: Any = None) -> Verification:
@@ -77,5 +94,9 @@ def verify(source: Certificate | SymbolicProof | FilePath, *, table: Any = None)
 
     With a `table`, given as for `rate`, the certificate is verified only if it is about exactly that table.
     """
-    require_certificate(saved := _saved(source), "verify")
-    return read_and_verify(saved, None if table is None else as_method(table))[1]
+    verdict = read_verdict(source, "verify")
+    if table is None:
+        return verification_of(verdict)
+    from pepfix.methods.table import as_method
+
+    return verification_of(verdict, as_method(table))

@@ -3,45 +3,55 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pepfix.checkers import fields
+from pepfix.checkers import chain, fields, model
 from pepfix.checkers import table as table_checker
+from pepfix.checkers.verdict import Verdict
 from pepfix.errors import InputError
 from pepfix.formats.atomic import FilePath
 from pepfix.formats.proofs import latex
-from pepfix.formats.proofs.certificate import read_and_verify, require_certificate
+from pepfix.formats.proofs.certificate import read_verdict
 from pepfix.formats.proofs.chain_latex import chain_latex
 from pepfix.formats.proofs.model_latex import model_latex
 from pepfix.formats.proofs.numbers_latex import bound_of, exact, slack_squares, style_of
-from pepfix.proofs.certificate import Certificate
+from pepfix.proofs.certificate import Certificate, verdict_on
 
 
 def certificate_latex(source: Certificate | FilePath) -> str:
     """The claim, the weighted inequalities, the sum of squares and the worst case, with every number exact."""
-    require_certificate(source, "certificate_latex")
-    document, outcome = read_and_verify(source)
-    if not outcome.verified:
-        raise InputError(f"the certificate is not a proof: {outcome.failure}")
-    return document_latex(document)
+    return verdict_latex(read_verdict(source, "certificate_latex"))
 
 
 def document_latex(document: Any) -> str:
-    """The same for the JSON of a certificate that has passed the checker, or for a saved theorem."""
-    if not isinstance(document, dict):
-        from pepfix.formats.proofs.proof_latex import proof_latex
+    """The same for the JSON of a certificate."""
+    return verdict_latex(verdict_on(document))
 
-        return proof_latex(document)
-    if document["version"] == 3:
-        return chain_latex(document)
-    if document["version"] == 2:
-        return model_latex(document)
-    claim = table_checker.Claim(document)
+
+def verdict_latex(verdict: Verdict) -> str:
+    """The claim that the checker has read, and the proof of it that the checker has accepted."""
+    claim = verdict.claim
+    if not verdict.verified:
+        raise InputError(f"the certificate is not a proof: {verdict.failure}")
+    if verdict.bounds is None:
+        from pepfix.formats.proofs.theorem_latex import theorem_latex
+
+        return theorem_latex(claim)
+    write = (
+        chain_latex
+        if isinstance(claim, chain.Claim)
+        else model_latex
+        if isinstance(claim, model.Claim)
+        else _table_latex
+    )
+    return write(claim, verdict.document["upper"], verdict.document["lower"])  # type: ignore[operator]
+
+
+def _table_latex(claim: table_checker.Claim, upper: Any, lower: Any) -> str:
     question = {"criterion": claim.criterion, "initial": claim.initial}
     parts = [
         latex.heading("Claim"),
         latex.class_inequalities(exact(claim.mu), exact(claim.L), split=claim.split),
         latex.iteration([[exact(*entry) for entry in row] for row in claim.table[1:]]),
     ]
-    upper, lower = document["upper"], document["lower"]
     if upper["bound"] is None:
         return latex.fragment(
             [

@@ -1,14 +1,14 @@
 """A certificate of version 3 as a LaTeX fragment: one inequality for every stage, and a table of its coefficients."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from pepfix.checkers import chain as chain_checker
-from pepfix.checkers import fields
+from flint import fmpq
+
+from pepfix.checkers import chain_words, fields
+from pepfix.checkers.chain import Claim, Class, Stage
 from pepfix.formats.proofs import latex
 from pepfix.formats.proofs.numbers_latex import exact, rounded
-from pepfix.proofs.chain import claims as chain_claims
 
 _QUANTITIES = {
     "distance": r"\|x_{K}\|^2",
@@ -29,13 +29,33 @@ def _number(text: str) -> str:
     return digits + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
 
 
-def _vector(row: list[str], size: int) -> str:
-    names = [*(f"s^{{{i}}}" for i in range(1, size + 1)), "g"]
-    return latex.linear_combination(zip(map(_number, row), names, strict=False))
+class _Latex(chain_words.Notation):
+    def sum(self, terms: list[tuple[fields.Number, str]]) -> str:
+        return latex.linear_combination((rounded(*weight), name) for weight, name in terms)
+
+    def slot(self, number: int) -> str:
+        return f"s^{{{number}}}"
+
+    def stage(self, k: int, stage: Stage) -> str:
+        parts = [r"g \text{ free}"]
+        if stage.class_ is not None:
+            parts = [rf"\text{{class {stage.class_} at }} x = {self.vectors(stage.held[k][0])[0]}"]
+        parts.append("s_+ = " + latex.bracketed(",\\ ".join(self.vectors(stage.state))))
+        if self.claim.question is None:
+            for owner, *pair in stage.terms:
+                left, right = (self.vectors(row)[0] for row in pair)
+                parts.append(rf"q_{{{owner}}} \ni \operatorname{{Re}}\langle {left},\ {right}\rangle")
+            for owner, j, weight in stage.values:
+                parts.append(rf"q_{{{owner}}} \ni {latex.linear_combination([(rounded(weight), f'f_{{k-{k - j}}}')])}")
+        return ";\\quad\\allowbreak ".join(parts)
 
 
-def _class_inequalities(number: int, class_: chain_checker.Class) -> Iterator[str]:
-    yield f"Class {number} is {latex.escape(chain_claims.class_words(class_))}. Any two of its evaluations meet"
+def _difference(of_x: Any, of_g: Any) -> str:
+    return latex.linear_combination([(exact(fmpq(of_x)), "(x_i - x_j)"), (exact(fmpq(of_g)), "(g_i - g_j)")])
+
+
+def _class_inequalities(number: int, class_: Class) -> Iterator[str]:
+    yield f"Class {number} is {latex.escape(chain_words.class_words(class_))}. Any two of its evaluations meet"
     lines = []
     if class_.kind == "function":
         mu, softness = exact(class_.mu), exact(class_.softness)
@@ -47,37 +67,18 @@ def _class_inequalities(number: int, class_: chain_checker.Class) -> Iterator[st
             r"Q^{\mathrm{curvature}}_{i,j} = \varphi_i - \varphi_j - \langle v_j, u_i - u_j\rangle \ge 0,",
             rf"v_j = {v},\quad u_j = {u},\quad f_j = {value}.",
         ]
-    for name, factors in class_.inequalities.items():
-        a, b, c, d = (exact(fields.rational(str(factor))) for factor in factors)
-        left, right = (latex.linear_combination([(p, "(x_i - x_j)"), (q, "(g_i - g_j)")]) for p, q in ((a, b), (c, d)))
-        lines.append(rf"Q^{{\mathrm{{{name}}}}}_{{i,j}} = \operatorname{{Re}}\langle {left},\ {right}\rangle \ge 0")
+    for name in class_.inequalities if class_.kind != "function" else ():
+        terms = (
+            (exact(fmpq(weight)), rf"\operatorname{{Re}}\langle {_difference(a, b)},\ {_difference(c, d)}\rangle")
+            for weight, a, b, c, d in class_.on_differences(name)
+        )
+        lines.append(rf"Q^{{\mathrm{{{name}}}}}_{{i,j}} = {latex.linear_combination(terms)} \ge 0")
     yield latex.display(lines)
 
 
-def _stage(stage: dict[str, Any], size: int, *, is_table: bool) -> str:
-    parts = [
-        rf"\text{{class {stage['class']} at }} x = {_vector(stage['x'], size)}"
-        if "class" in stage
-        else r"g \text{ free}"
-    ]
-    parts.append("s_+ = " + latex.bracketed(",\\ ".join(_vector(row, size) for row in stage["state"])))
-    for owner, left, right in [] if is_table else stage.get("terms", []):
-        parts.append(
-            rf"q_{{{owner}}} \ni \operatorname{{Re}}\langle {_vector(left, size)},\ {_vector(right, size)}\rangle"
-        )
-    for owner, lag, weight in [] if is_table else stage.get("values", []):
-        parts.append(rf"q_{{{owner}}} \ni {latex.linear_combination([(_number(weight), f'f_{{k-{lag}}}')])}")
-    return ";\\quad\\allowbreak ".join(parts)
-
-
-def _recurrence(document: Any) -> Iterator[str]:
-    """One line for each run of equal stages."""
-    sizes, first = [0, *(len(stage["state"]) for stage in document["stages"])], 0
-    for (stage, size), group in itertools.groupby(zip(document["stages"], sizes, strict=False)):
-        last = first + len(list(group)) - 1
-        span = f"k = {first}" + rf", \dots, {last}" * (last > first)
-        yield rf"{span}:\quad {_stage(stage, size, is_table='criterion' in document)}"
-        first = last + 1
+def _recurrence(claim: Claim) -> Iterator[str]:
+    for first, last, text in _Latex(claim).stretches():
+        yield f"k = {first}" + rf", \dots, {last}" * (last > first) + rf":\quad {text}"
 
 
 def _coefficients(upper: Any) -> Iterator[str]:
@@ -93,30 +94,29 @@ def _coefficients(upper: Any) -> Iterator[str]:
         yield line
 
 
-def _claim(document: Any, bound: str) -> Iterator[str]:
-    if "criterion" in document:
-        last = str(len(document["stages"]) - 1)
-        criterion, initial = _QUANTITIES[document["criterion"]].replace("K", last), _QUANTITIES[document["initial"]]
+def _claim(claim: Claim, bound: str) -> Iterator[str]:
+    if (question := claim.question) is not None:
+        last = str(len(claim.stages) - 1)
+        criterion, initial = _QUANTITIES[question.criterion].replace("K", last), _QUANTITIES[question.initial]
         initial = initial.replace("K", "1")
         yield "From stage 1 on, these are the method's points and their residuals."
-        if repeats := ", ".join(map(str, document.get("repeats", []))):
+        if repeats := ", ".join(map(str, claim.repeats)):
             yield f"Its points number {repeats} repeat the one before and have no stage, but count again in a sum."
         yield "Then"
         yield latex.display([rf"{criterion} \le {bound}\,{initial}."])
-        measures = r"$q_k = \|g_k\|^2$" if document["criterion"] == "best-residual" else f"$q_1 = {criterion}$"
+        measures = r"$q_k = \|g_k\|^2$" if question.criterion == "best-residual" else f"$q_1 = {criterion}$"
         yield f"Below, $q_0 = -{initial}$ and $c_0 = 1$, and {measures}."
         return
-    constants = ",\\ ".join(map(_number, document["assumptions"]))
+    constants = ",\\ ".join(map(rounded, claim.constants))
     yield "Each quantity $q_i$ is the sum of the terms that are listed for it. Assume $q_i + c_i \\ge 0$, where"
     yield latex.display([f"(c_0, c_1, \\dots) = {latex.bracketed(constants)}."])
     yield f"Then the least of the other quantities, the measures, is at most ${bound}$."
 
 
-def chain_latex(document: Any) -> str:
-    upper, lower = document["upper"], document["lower"]
+def chain_latex(claim: Claim, upper: Any, lower: Any) -> str:
     parts = [latex.heading("Claim"), r"Points $x$, images $g$ and values $f$ are measured from the solution $\star$."]
-    for number, item in enumerate(document["classes"]):
-        parts += _class_inequalities(number, chain_checker.Class(item))
+    for number, class_ in enumerate(claim.classes):
+        parts += _class_inequalities(number, class_)
     foreseen = (
         r", followed by the part of the last point that is made of its state, and by the last image" * upper["last"]
     )
@@ -124,8 +124,8 @@ def chain_latex(document: Any) -> str:
     parts += [
         r"Stage $k$ has a state $s = (s^1, s^2, \dots)$, at first empty. It brings in a vector $g$, which is free or an"
         r" image at a point $x$, and passes on the state $s_+$:",
-        latex.display(_recurrence(document)),
-        *_claim(document, _number(upper["bound"])),
+        latex.display(_recurrence(claim)),
+        *_claim(claim, _number(upper["bound"])),
         latex.heading("Proof"),
         r"Let $V_k = \sum_{j \le i} \operatorname{Re}\langle M_{k,ij}\, s^j, s^i\rangle$ for the state before stage $k$"
         rf"{foreseen}, with $V = 0$ before the first stage and after the last. Let $q_{{i,k}}$ be the terms of $q_i$ at"

@@ -9,14 +9,13 @@ from flint import fmpq
 
 from pepfix.checkers import fields
 from pepfix.checkers import model as model_checker
-from pepfix.checkers.model import Claim, Class, Condition
+from pepfix.checkers.classes import WITH_VALUES, Factor, Inequality, class_words
+from pepfix.checkers.model_claim import Claim, Condition, entries
+from pepfix.checkers.model_table import TableClaim
+from pepfix.checkers.model_words import Notation, shown_assumptions
 from pepfix.formats.proofs import latex
 from pepfix.formats.proofs.numbers_latex import bound_of, exact, slack_squares, style_of
-from pepfix.proofs.model.claims import shown_assumptions, stated_inequalities
-from pepfix.proofs.model.notation import Notation, class_words
 
-_MOVE, _CHANGE = "z_i - z_j", "p_i - p_j"
-_VALUES = r"\varphi_i - \varphi_j"
 _LETTERS = {"curvature": "Q", "normal": "Q", "monotone": "M", "lipschitz": "L", "comonotone": "C", "diameter": "D"}
 _LETTERS |= {"slope": "E", "spectrum": "P", "adjoint": "J", "value": "V"}
 
@@ -48,39 +47,22 @@ def _symbol(notation: _Latex, key: tuple[Any, Any], pair: tuple[Any, Any]) -> st
     return rf"\mathcal{{{_LETTERS.get(key[1], 'U')}}}^{{{mark}}}_{{{pair[0]},{pair[1]}}}"
 
 
-def _formulas(notation: _Latex, class_: Class) -> dict[str, str]:
-    """Each condition as the checker builds it."""
-    given: dict[str, Any] = class_.given
-    one, product, total = fmpq(1), notation.product, notation.sum
-    mu, L, lipschitz = given.get("mu", given.get("monotone", 0)), given.get("L", 0), given.get("lipschitz", 0)
-    move, change, mixed = product(_MOVE, _MOVE), product(_CHANGE, _CHANGE), product(_CHANGE, _MOVE)
-    if "spectrum" in class_.conditions:
-        mu = given.get("mu", -L)
-        x, g = ([rf"\hat {stem}_{k}" for k in "ij"] for stem in "zp")
-        cross, middle = [product(x[0], g[1]), product(g[0], x[1])], (mu + L) / 2
-        spectrum = [(middle, cross[0]), (middle, cross[1]), (-mu * L, product(*x)), (-one, product(*g))]
-        adjoint = total([(one, cross[0]), (one if class_.kind == "skew" else -one, cross[1])])
-        value = total([(one, _VALUES), (-one / 2, product("p_i + p_j", _MOVE))])
-        return {"spectrum": total(spectrum), "adjoint": adjoint, "value": value}
-    excess = total([(one, _CHANGE), (-one * mu, f"({_MOVE})")])
-    tangent, softness = (-one, product("p_j", _MOVE)), 0 if given.get("L", mu) == mu else one / (2 * (L - mu))
-    length = [(lipschitz**2, ""), (-one, product("p_i", "p_i"))]
-    terms: dict[str, Any] = {
-        "curvature": [(one, _VALUES), tangent, (-one * mu / 2, move), (-softness, product(excess, excess))],
-        "slope": [(-one, product(excess, excess))],
-        "normal": [tangent],
-        "diameter": [(given.get("diameter", 0) ** 2, ""), (-one, move)],
-        "monotone": [(one, mixed), (-mu, move)],
-        "lipschitz": length if class_.kind == "function" else [(lipschitz**2, move), (-one, change)],
-        "comonotone": [(one, mixed), (-given.get("comonotone", 0), change)],
-    }
-    return {name: total((fmpq(weight), text) for weight, text in own) for name, own in terms.items()}
+def _formula(notation: _Latex, inequality: Inequality, *, has_hats: bool) -> str:
+    names = [r"\hat " * has_hats + name for name in ("z_i", "p_i", "z_j", "p_j")]
+
+    def vector(factor: Factor) -> str:
+        return notation.sum((fmpq(factor[place]), names[place]) for place in (1, 3, 0, 2))
+
+    terms = [(fmpq(inequality.values), r"\varphi_i"), (fmpq(-inequality.values), r"\varphi_j")]
+    terms += [(fmpq(weight), notation.product(vector(u), vector(v))) for weight, u, v in inequality.products]
+    return notation.sum([(fmpq(inequality.constant), ""), *terms])
 
 
-def _class(notation: _Latex, number: int, item: Any) -> Iterator[str]:
+def _class(notation: _Latex, number: int) -> Iterator[str]:
     class_ = notation.claim.classes[number]
-    words = class_words(class_, lambda value: f"${exact(value)}$")
-    parts = r"(z_i, p_i, \varphi_i)" if class_.kind in ("function", "quadratic") else "(z_i, p_i)"
+    given = class_.given
+    words = class_words(class_.kind, {key: str(given[key]) for key in given}, lambda key: f"${exact(given[key])}$")
+    parts = r"(z_i, p_i, \varphi_i)" if class_.kind in WITH_VALUES else "(z_i, p_i)"
     yield rf"\par\noindent Let ${_name(notation.classes[number])}$ be {words}."
     if not class_.points:
         return
@@ -89,8 +71,12 @@ def _class(notation: _Latex, number: int, item: Any) -> Iterator[str]:
     if not class_.conditions:
         return
     yield f"With ${parts}$ for evaluation $i$, they meet"
-    stated = enumerate(stated_inequalities(notation, item, ("z", "p", r"\varphi")), 1)
-    formulas = _formulas(notation, class_) | {f"stated-{count}": text for count, text in stated}
+    formulas = {
+        name: _formula(notation, inequality, has_hats=name in ("spectrum", "adjoint"))
+        for name, inequality in class_.inequalities.items()
+    }
+    stated = enumerate(notation.stated(class_, ("z", "p", r"\varphi")), 1)
+    formulas |= {f"stated-{count}": text for count, text in stated}
     ends = {">=": r" \ge 0", "==": " = 0", "semidefinite": r",\ \text{a positive semidefinite matrix}"}
     yield latex.display(
         f"{_symbol(notation, (number, name), pair)} = {formulas[name]}{ends[condition.relation]}"
@@ -112,15 +98,15 @@ def _assumption(notation: _Latex, k: int, condition: Condition) -> Iterator[str]
         yield rf"H^{{{k}}} \succeq 0"
 
 
-def _model(notation: _Latex, document: Any) -> Iterator[str]:
+def _model(notation: _Latex) -> Iterator[str]:
     claim = notation.claim
     free = [[notation.vectors[k] for k in range(claim.order)], [notation.scalars[k] for k in range(claim.scalars)]]
     vectors, scalars = (",\\allowbreak\n".join(names) for names in free)
     yield f"Take any vectors ${vectors}$ of a Hilbert space" + f" and any numbers ${scalars}$" * bool(scalars)
     yield f"and let\n{latex.display(definitions)}" if (definitions := notation.definitions()) else "as follows."
-    for number, item in enumerate(document["classes"]):
-        yield from _class(notation, number, item)
-    assumptions = list(shown_assumptions(document, claim))
+    for number in range(len(claim.classes)):
+        yield from _class(notation, number)
+    assumptions = [(k, condition, k in claim.imported) for k, condition in shown_assumptions(claim).items()]
     imported = "Assume these constraints, which were taken from PEPit as numbers and not derived from a class:"
     for mark, opening in (False, "Assume that"), (True, imported):
         if lines := [line for k, item, own in assumptions if own == mark for line in _assumption(notation, k, item)]:
@@ -129,7 +115,7 @@ def _model(notation: _Latex, document: Any) -> Iterator[str]:
 
 def _proof(notation: _Latex, upper: Any, goal: str) -> Iterator[str]:
     claim, weighted = notation.claim, []
-    shown = {k for k, condition in enumerate(claim.assumptions) if condition.order > 1 or any(condition.entry(0, 0))}
+    shown = shown_assumptions(claim)
     number = style_of(upper)
     has_matrix = False
     for key, weights in model_checker.multipliers(claim, upper).items():
@@ -150,7 +136,7 @@ def _proof(notation: _Latex, upper: Any, goal: str) -> Iterator[str]:
         yield latex.display([rf"{number(total.constant)} = W + S \ge 0,"])
         yield "which is false."
         return
-    shares = [(number(w), f"m_{{{k}}}") for k, w in model_checker.entries(upper["measures"], len(claim.measures))]
+    shares = [(number(w), f"m_{{{k}}}") for k, w in entries(upper["measures"], len(claim.measures))]
     average = goal if len(claim.measures) == 1 else latex.linear_combination(shares)
     yield latex.display([rf"{number(total.constant)} - {latex.bracketed(average)} = W + S \ge 0."])
     if len(claim.measures) > 1:
@@ -182,17 +168,13 @@ def _run(notation: _Latex, lower: Any) -> Iterator[str]:
     yield latex.display(lines) if lines else "throughout."
 
 
-def model_latex(document: Any) -> str:
+def model_latex(claim: Claim, upper: Any, lower: Any) -> str:
     """The fragment for a certificate of version 2 that has passed the checker."""
-    claim = Claim(document)
-    notation, upper, lower = _Latex(document, claim), document["upper"], document["lower"]
-    parts, measures = (
-        [latex.heading("Claim"), *_model(notation, document)],
-        list(map(notation.quantity, claim.measures)),
-    )
-    if "table" in document:
-        question = f"the class {document['operator']}, the criterion {document['criterion']}"
-        parts.insert(1, latex.escape(f"This is a step table, with {question} and the initial {document['initial']}."))
+    notation = _Latex(claim)
+    parts, measures = [latex.heading("Claim"), *_model(notation)], list(map(notation.quantity, claim.measures))
+    if isinstance(claim, TableClaim):
+        asked = f"the class {claim.operator}, the criterion {claim.question.criterion}"
+        parts.insert(1, latex.escape(f"This is a step table, with {asked} and the initial {claim.question.initial}."))
     goal = measures[0] if len(measures) == 1 else r"\min_k m_k"
     if len(measures) > 1:
         parts += ["The measures are", latex.display(f"m_{{{k}}} = {text}" for k, text in enumerate(measures))]
@@ -206,7 +188,7 @@ def model_latex(document: Any) -> str:
         else:
             parts += [latex.heading("Sharpness"), f"No bound below ${bound_of(lower)}$ holds for ${goal}$."]
         parts += [*_run(notation, lower), "For large $t$ these meet" if lower["bound"] is None else "These meet"]
-        if any("imported" in item for item in document["assumptions"]):
+        if claim.imported:
             parts.append("every condition. As some were taken from PEPit, this is a lower bound on the program only.")
         else:
             parts.append("every condition, and lie on members of the classes.")

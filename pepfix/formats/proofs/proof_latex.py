@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from pepfix.errors import InputError
 from pepfix.formats.proofs import latex
 from pepfix.formats.proofs.formulas import factor, formula
+from pepfix.formats.proofs.theorem_latex import theorem_latex
 from pepfix.proofs.symbolic.bound import Derivation
 from pepfix.proofs.symbolic.result import SymbolicProof
+from pepfix.theorems.known.examples import Clipping, Rotation
+from pepfix.theorems.theorem import Theorem
 
 
 def proof_latex(proof: SymbolicProof) -> str:
@@ -17,9 +20,26 @@ def proof_latex(proof: SymbolicProof) -> str:
         raise InputError(f"only a verified proof can be written as LaTeX; {proof.obstacle}")
     if isinstance(proof._derivation, Derivation):
         return latex.fragment(_fixed_steps(proof._derivation))
-    from pepfix.formats.proofs.theorem_latex import fixed_latex, theorem_latex
+    if isinstance(proof, Theorem) and proof._verdict is not None:
+        endings = [_example(case.example) if case.example else "" for case in proof._cases]
+        return theorem_latex(proof._verdict.claim, title=proof._cases[0].title, attained=endings)
+    return theorem_latex(proof._derivation.claim)
 
-    return (theorem_latex if isinstance(proof._derivation, tuple) else fixed_latex)(proof._derivation)
+
+def _example(example: Rotation | Clipping) -> str:
+    if isinstance(example, Clipping):
+        height, orbit = formula(example.height), formula(example.orbit)
+        return (
+            rf"Equality holds on the real line if $x - T(x)$ is $2x$ clipped to $\pm {height}$ and $x_0 = 1$, "
+            f"where $x_k = {orbit}$."
+        )
+    if example.imag_squared == 0:
+        return rf"Equality holds if $T(x) = {latex.linear_combination([(factor(1 - example.real), 'x')])}$."
+    real, imag = formula(example.real), formula(example.imag_squared)
+    return (
+        "Equality holds if $T$ multiplies the complex plane by $1 - z$, where\n"
+        rf"\[\operatorname{{Re}} z = {real},\qquad (\operatorname{{Im}} z)^2 = {imag} \ge 0.\]"
+    )
 
 
 def _fixed_steps(derivation: Derivation) -> Iterator[str]:

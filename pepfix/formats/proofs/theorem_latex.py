@@ -1,24 +1,21 @@
-"""A theorem for every n, as `theorem` and `proof` environments."""
+"""A theorem that the checker has accepted, as `theorem` and `proof` environments."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import sympy
 
-from pepfix.formats.proofs import formulas, latex
-from pepfix.formats.proofs.displays import INNER_BREAK, equation, width
-from pepfix.proofs.symbolic.ratios import rational
-from pepfix.theorems.checking import Link, links
-from pepfix.theorems.fixed import FixedBound
-from pepfix.theorems.guard import typical_parameters
-from pepfix.theorems.induction import Induction, Multipliers
-from pepfix.theorems.known.examples import Clipping, Rotation
-from pepfix.theorems.notation import Notation, Term
-from pepfix.theorems.scheme import FINISH, NOW, SETUP, Formula, Inequality, Scheme, Time, k, n
-from pepfix.theorems.theorem import Case
+from pepfix.checkers import classes
+from pepfix.checkers.theorem import claim as claims
+from pepfix.checkers.theorem.claim import Case, Claim, Induction, Link, Row, Squares
+from pepfix.checkers.theorem.formulas import Applied, Formula, Name, Power, Product, Step, Sum, formula, parts
+from pepfix.checkers.theorem.words import NOW, plain, words
+from pepfix.formats.proofs import latex
+from pepfix.formats.proofs.displays import equation
+from pepfix.formats.proofs.theorem_notation import LatexNotation
+from pepfix.theorems.write.formulas import Printer
 
-_WIDEST_FRACTION = 32
 _LONGEST_SQUARES = 900
 _ENVIRONMENTS = [
     r"\ifcsname theorem\endcsname\else\newtheorem{theorem}{Theorem}\fi",
@@ -26,60 +23,40 @@ _ENVIRONMENTS = [
 ]
 
 
-class _Latex(Notation):
-    """A new line in a formula marks where it may break."""
-
-    star, at_most, at_least, member, partial, nabla, gap = (
-        r"\star",
-        r"\le",
-        r"\ge",
-        r"\in",
-        r"\partial ",
-        r"\nabla ",
-        "\n",
-    )
-
-    def math(self, formula: str) -> str:
-        return f"${' '.join(formula.split())}$"
-
-    def formula(self, value: Formula) -> str:
-        return formulas.formula(value)
-
-    def indexed(self, letter: str, index: Any) -> str:
-        return f"{letter}_{{{str(index).replace(' ', '')}}}"
-
-    def name(self, name: str) -> str:
-        return name[0] + f"_{{{name[1:]}}}" * (len(name) > 1)
-
-    def term(self, weight: sympy.Expr, item: str) -> str:
-        fits = weight.is_Mul and width(stacked := formulas.formula(weight)) <= _WIDEST_FRACTION
-        return (stacked if fits else formulas.factor(weight)) + rf"\,{item}" * bool(item)
-
-    def product(self, first: str, second: str) -> str:
-        first, second = (side.replace("\n", INNER_BREAK) for side in (first, second))
-        size = "Big" * (r"\frac" in first + second)
-        left, right = (rf"\{size}{side}" if size else "" for side in "lr")
-        return (
-            rf"{left}\|{first}{right}\|^2"
-            if first == second
-            else rf"{left}\langle {first},{INNER_BREAK}{second}{right}\rangle"
-        )
-
-    def implicit(self, kind: str, step: str, source: str) -> str:
-        return ("J" if kind == "operator" else r"\operatorname{prox}") + rf"_{{{step}}}\bigl({source}\bigr)"
-
-
-def _typical(scheme: Scheme, where: Sequence[Any]) -> dict[sympy.Symbol, Any]:
-    return {
-        symbol: rational(value) for symbol, value in (typical_parameters({*scheme.parameters}, where, 8) or {}).items()
+def _class_inequality(class_: claims.Class, name: str) -> tuple[Formula, str]:
+    """The checker's inequality as a formula, and how it compares with 0."""
+    if name.startswith("stated"):
+        left, comparison, right = class_.stated[int(name.partition("-")[2]) - 1]
+        left, right = (right, left) if comparison == "<=" else (left, right)
+        return left if plain(right) == "0" else Sum(((1, left), (-1, right))), comparison.replace("<", ">")
+    if name == "linearity":
+        return formula("g_i"), "=="
+    # A parameter that is no number is one symbol here, which is printed as its formula.
+    symbols = {
+        key: sympy.Symbol(text if (text := plain(value)).isidentifier() else f"({text})")
+        for key, value in class_.given.items()
     }
+    numbers = {key: sympy.Rational(int(value.p), int(value.q)) for key, value in class_.constants.items()}
+    inequality, printer = classes.inequalities(class_.kind, symbols | numbers)[name], Printer({}, {})
+
+    def vector(factor: classes.Factor) -> str:
+        return printer.sum((factor[place], ("x_i", "g_i", "x_j", "g_j")[place]) for place in (1, 3, 0, 2))
+
+    terms = [(inequality.values, "f_i"), (-inequality.values, "f_j")]
+    terms += [
+        (w, f"square({vector(u)})" if u == v else f"inner({vector(u)}, {vector(v)})") for w, u, v in inequality.products
+    ]
+    text = printer.sum([*terms, (inequality.constant, "")])
+    return formula(re.sub(r"\b([xg])_j\b", r"\1_i", text) if inequality.is_single else text), inequality.relation
 
 
 class _Writer:
-    def __init__(self, scheme: Scheme, prefix: str, where: Sequence[Any]) -> None:
-        self.scheme, self.prefix, self.notation = scheme, prefix, _Latex(scheme, _typical(scheme, where))
-        self.symbols: dict[tuple[int, str], str] = {}
-        self.omitted = self.divides = False
+    def __init__(self, claim: Claim) -> None:
+        self.claim, self.notation = claim, LatexNotation(claim, claim.cases[0])
+        # The labels start with a digest of the claim, so that several theorems can stand in one paper.
+        self.prefix = "pep" + hashlib.blake2b(repr(words(claim)).encode(), digest_size=2).hexdigest()
+        self.symbols: dict[tuple[str, str], str] = {}
+        self.remarks: dict[str, None] = {}
 
     def equation(self, label: str, rows: Iterable[str], end: str = "") -> str:
         return equation(f"{self.prefix}:{label}", list(rows), end)
@@ -87,213 +64,196 @@ class _Writer:
     def reference(self, label: str) -> str:
         return rf"\eqref{{{self.prefix}:{label}}}"
 
-    def conditions(self, where: Sequence[Any]) -> str:
-        return " and ".join(self.notation.math(formulas.formula(each)) for each in where)
-
-    def bound(self, induction: Induction) -> str:
-        scale = self.notation.sum([(induction.scale, "")])
-        if induction.ratio == 1:
-            return scale
-        if induction.ratio.has(k):
-            last = formulas.formula(self.scheme.index(Time("end", -induction.tail - 1)))
-            growth = rf"\prod_{{k={induction.head}}}^{{{last}}} {formulas.factor(induction.ratio)}"
-        else:
-            base, power = (induction.ratio, 1) if not induction.ratio.is_Pow else induction.ratio.args
-            ratio = formulas.formula(base) if base.is_Symbol else rf"\left({formulas.formula(base)}\right)"
-            growth = f"{ratio}^{{{formulas.formula(power * (n + induction.shift))}}}"
-        return self.notation.sum([(induction.scale, growth)])
-
-    def setting(self) -> Iterator[str]:
-        yield f"{self.notation.classes()} on a real Hilbert space."
-        if before := list(self.notation.lines(SETUP)):
+    def statement(self) -> Iterator[str]:
+        claim, notation = self.claim, self.notation
+        named = [f"${notation.symbol(name)}$ be {notation.class_words(own)}" for name, own in claim.classes.items()]
+        yield f"On a real Hilbert space, let {'; and let '.join(named)}." if named else "Take a real Hilbert space."
+        if before := notation.lines("setup"):
             yield f"Assume that\n{self.equation('assumptions', before, '.')}"
-
-    def statement(self, cases: Sequence[Case]) -> Iterator[str]:
-        notation, scheme = self.notation, self.scheme
-        yield from self.setting()
-        after = list(notation.lines(FINISH))
-        yield rf"For $0 \le k < {formulas.formula(scheme.index(FINISH))}$ let"
-        yield self.equation("method", notation.lines(NOW), "," if after else ".")
+        after = notation.lines("finish")
+        if claim.has_loop:
+            yield rf"For $0 \le k < {notation.end}$ let"
+            yield self.equation("method", notation.lines("step") or [r"\text{nothing happen}"], "," if after else ".")
         if after:
             yield f"and finally let\n{self.equation('finish', after, '.')}"
-        if notation.has_choices:
-            yield "Where a point is met again, the element that was chosen there before is used again."
-        for number, case in enumerate(cases, 1):
-            induction = case.induction
-            conditions = f" with {self.conditions(induction.where)}" * bool(induction.where)
-            yield rf"{'Then for' if number == 1 else 'For'} every $n \ge {induction.holds_from}${conditions},"
-            measure, bound = notation.sum(notation.terms(scheme.measure)), self.bound(induction)
-            yield self.equation(f"bound{number}", [f"{measure}\n\\le {bound}"], ".")
-        if any(case.induction.ratio.xreplace({n: case.induction.holds_from}) == 0 for case in cases):
+        for number, case in enumerate(claim.cases, 1):
+            conditions = " and ".join(notation.in_text(notation.relation(each)) for each in case.where)
+            horizons = rf"n \ge {case.holds_from}" if case.induction else rf"{case.holds_from} \le n < {case.start}"
+            if claim.has_loop:
+                opening = f"{'Then for' if number == 1 else 'For'} every ${horizons}$"
+                yield f"{opening} with {conditions}," if conditions else f"{opening},"
+            else:
+                yield f"If {conditions}, then" if conditions else "Then"
+            sides = [notation.measure(), *LatexNotation(claim, case).bounds()]
+            yield self.equation(f"bound{number}", ["\n\\le ".join(sides)], ".")
+        powers = (
+            part for case in claim.cases for bound in case.bounds for part in parts(bound) if isinstance(part, Power)
+        )
+        if any(claims.names_in(power.base) and claims.names_in(power.exponent) for power in powers):
             yield "Here $0^0 = 1$."
-        if all(case.example for case in cases):
-            yield "No smaller bound holds."
 
-    def definitions(self, multipliers: Iterable[Multipliers]) -> Iterator[str]:
-        scheme, rows = self.scheme, []
-        named = (each for own in multipliers for each in own if each.condition != "assumption")
-        used = {(scheme.component(each.first), each.condition): scheme.condition(each) for each in named}
-        for (component, name), condition in sorted(used.items()):
-            marks = [self.notation.component(component)] * (len(scheme.components) > 1)
+    def inequalities(self) -> Iterator[str]:
+        """The definitions of those that the proofs use."""
+        used: dict[tuple[str, str], int] = {}
+        for case in self.claim.cases:
+            calls = LatexNotation(self.claim, case).calls
+            for link in [*case.small, *(case.induction.links.values() if case.induction else ())]:
+                # A link whose range is empty is not read, and may name anything.
+                named = (row for row in link.rows if row.calls and row.calls[0][0][1].name in calls)
+                used |= {(calls[row.calls[0][0][1].name].class_, row.name.name): len(row.calls) for row in named}
+        rows = []
+        for (of, name), count in sorted(used.items()):
+            marks = [self.notation.symbol(of)] * (len(self.claim.classes) > 1)
             marks += [rf"\mathrm{{{name[:3] + name[7:] * name.startswith('stated')}}}"] * (
-                sum(key[0] == component for key in used) > 1
+                sum(key[0] == of for key in used) > 1
             )
-            symbol = self.symbols[component, name] = "Q" + f"_{{{','.join(marks)}}}" * bool(marks)
+            symbol = self.symbols[of, name] = "Q" + f"_{{{','.join(marks)}}}" * bool(marks)
+            quantity, comparison = _class_inequality(self.claim.classes[of], name)
+            text = self.notation.bare().formula(quantity)
             rows.append(
-                f"{symbol}(x_i, x_j) = {self.notation.condition(scheme.components[component][1], condition)}\n\\ge 0"
+                f"{symbol}({'x_i, x_j' if count == 2 else 'x_i'}) = {text}\n{self.notation.comparison(comparison)} 0"
             )
         if rows:
-            kinds = {scheme.components[component][1].kind for component, _ in used}
-            image = " or ".join(sorted({"image" if kind == "operator" else "subgradient" for kind in kinds}))
-            value = " and the value $f_i$" * ("function" in kinds)
-            yield f"At a point $x_i$ let the method use the {image} $g_i${value}. Between any two such points,"
-            yield self.equation("class", rows, ".")
+            kinds = {self.claim.classes[of].kind for of, _ in used}
+            images = {"subgradient" if kind in (*classes.WITH_VALUES, "indicator") else "image" for kind in kinds}
+            value = " and the value $f_i$" * (not kinds.isdisjoint(classes.WITH_VALUES))
+            yield f"At a point $x_i$ let the method use the {' or '.join(sorted(images))} $g_i${value}."
+            yield f"Between any two such points,\n{self.equation('class', rows, '.')}"
+        if any(name in ("spectrum", "adjoint", "linearity") for _, name in used):
+            yield "For a linear class, a combination of such points counts as one, with that combination of images."
 
-    def inequality(self, each: Inequality) -> str:
+    def condition(self, row: Row, now: Step) -> str:
         notation = self.notation
-        if each.condition != "assumption":
-            symbol = self.symbols[self.scheme.component(each.first), each.condition]
-            return f"{symbol}({notation.symbol(each.first)}, {notation.symbol(each.second)})"
-        form, time = self.scheme.phase(each.first.time).assumptions[each.first.number][0], each.first.time
-        *terms, constant = notation.terms(form, time)
-        return latex.bracketed(notation.sum([constant, *terms]).replace("\n", INNER_BREAK))
+        if row.calls:
+            points = []
+            for combination in row.calls:
+                terms = []
+                for weight, name in combination:
+                    point = notation.calls[name.name].point
+                    text = notation.formula(
+                        Name(point) if isinstance(point, str) else point, (name.step or NOW).seen_from(now)
+                    )
+                    terms.append(
+                        self.weighted(
+                            weight,
+                            text if isinstance(point, str | Name) or not weight else notation.bracketed(text),
+                            now,
+                        )
+                    )
+                points.append(_sum(terms))
+            symbol = self.symbols[notation.calls[row.calls[0][0][1].name].class_, row.name.name]
+            return f"{symbol}({', '.join(' '.join(point.split()) for point in points)})"
+        step = (row.name.step or NOW).seen_from(now)
+        for phase, statements in notation.phases.items():
+            for each in statements:
+                if isinstance(each, claims.Assume | claims.Measure) and each.name == row.name.name:
+                    if isinstance(each, claims.Measure):
+                        gap: Formula = Sum(((1, each.value), (-1, Name("measure"))))
+                    else:
+                        left, comparison, right = each.relation
+                        gap = Sum(((1, right), (-1, left)) if comparison == "<=" else ((1, left), (-1, right)))
+                    return notation.bracketed(notation.formula(gap, notation.end if phase == "finish" else step))
+        raise LookupError(row.name.name)
 
-    def link(self, label: str, left: Sequence[Term], multipliers: Multipliers, link: Link, end: str) -> str:
-        terms: list[Term] = [(weight, self.inequality(each)) for each, weight in multipliers.items()]
-        squares, rest = link.squares(), link.constant()
-        long = (
-            sum(len(str(each)) for weight, vector in squares for each in (weight, *vector.values())) > _LONGEST_SQUARES
-        )
-        terms += [
-            (weight, self.notation.product(*[self.notation.vector(vector)] * 2))
-            for weight, vector in squares
-            if not long
-        ]
-        self.omitted |= long
-        self.divides |= not long and any(
-            weight.free_symbols and any(sympy.denom(c).free_symbols for c in vector.values())
-            for weight, vector in squares
-        )
-        sides = self.notation.sum(left), self.notation.sum([*terms, (int(long), "S"), (rest, "")])
-        return self.equation(label, ["\n= ".join(sides)], end)
-
-    def proof(self, induction: Induction, number: int) -> Iterator[str]:
-        notation, scheme, found = self.notation, self.scheme, dict(links(induction))
-        head, last = induction.head, scheme.index(Time("end", -induction.tail - 1))
-        self.omitted = self.divides = False
-        measure = [(-weight, item) for weight, item in notation.terms(scheme.measure)]
-
-        def potential(index: Any) -> str:
-            return notation.indexed("V", index)
-
-        if induction.invariants:
-            rows = [
-                f"{notation.state(slot)} = {notation.vector(vector)}" for slot, vector in induction.invariants.items()
-            ]
-            yield (
-                rf"By induction on $k \ge {head - induction.memory}$,"
-                + "\n"
-                + self.equation(f"invariants{number}", rows, ".")
+    def weighted(self, weight: Formula | None, item: str, now: Step) -> str:
+        """With a minus sign in front, if the weight has one."""
+        if isinstance(weight, Sum) and len(weight.terms) == 1:
+            return "-" + self.weighted(
+                Product(((1, weight.terms[0][1]),)) if isinstance(weight.terms[0][1], Sum) else weight.terms[0][1],
+                item,
+                now,
             )
-        yield rf"For $n \ge {induction.start}$ define the potential"
-        yield self.equation(
-            f"potential{number}", [f"{potential(k)} = {notation.sum(notation.terms(induction.potential))}"], "."
-        )
-        yield f"Inserting {self.reference('method')} and expanding gives,"
-        yield rf"for ${head} \le k \le {formulas.formula(last)}$,"
-        yield self.link(
-            f"step{number}",
-            [(induction.ratio, potential(k - 1)), (-1, potential(k))],
-            induction.step,
-            found["step"],
-            ".",
-        )
+        if weight is None or plain(weight) == "1":
+            return item
+        if not self.notation.is_number(weight):
+            return self.notation.applied("inner", [self.notation.formula(weight, now), item])
+        return rf"{self.notation.operand(weight, now, Sum)}\,{item}"
+
+    def squares(self, squares: Squares, now: Step) -> str:
+        weight, vectors, matrix = squares
+        if matrix == {(0, 0): 1}:
+            return self.weighted(weight, self.notation.formula(Applied("square", (vectors[0],)), now), now)
+        terms = [
+            (
+                1,
+                Product(
+                    ((1, formula(f"({entry * (1 if i == j else 2)})")), (1, Applied("inner", (vectors[i], vectors[j]))))
+                ),
+            )
+            for (i, j), entry in matrix.items()
+            if entry
+        ]
+        self.remarks["The coefficients of the inner products in a bracket form a positive semidefinite matrix."] = None
+        return self.weighted(weight, self.notation.operand(Sum(tuple(terms)), now, Sum) if terms else "0", now)
+
+    def link(self, label: str, left: str, link: Link, now: Step, end: str) -> str:
+        terms = [self.weighted(row.weight, self.condition(row, now), now) for row in link.rows]
+        size = sum(len(plain(part)) for each in link.squares for part in (each.weight, *each.vectors))
+        if size > _LONGEST_SQUARES or link.limit is not None:
+            terms.append("S")
+            self.remarks["Each $S$ stands for a positive semidefinite quadratic form that is too long to print."] = None
+        else:
+            terms += [self.squares(each, now) for each in link.squares]
+        return self.equation(label, [f"{left}\n\\ge {_sum(terms)}"], end)
+
+    def induction(self, case: Case, induction: Induction, number: int) -> Iterator[str]:
+        notation, first, last = self.notation, Step("0", induction.head), self.notation.end.later(-induction.tail)
+        if (invariant := induction.invariant) is not None:
+            yield rf"By induction on $k \ge {invariant.first}$,"
+            yield self.equation(f"invariants{number}", map(notation.relation, invariant.relations), ".")
+        yield rf"For $n \ge {case.start}$ define the potential"
+        yield self.equation(f"potential{number}", [f"V_{{k}} = {notation.formula(induction.potential)}"], ".")
+        yield rf"Inserting {self.reference('method')} and expanding gives, for ${induction.head} \le k < {last}$,"
+        drop = f"{self.weighted(induction.ratio, 'V_{k}', NOW)}\n- V_{{k+1}}"
+        yield self.link(f"step{number}", drop, induction.links["step"], NOW, ".")
         yield "In the same way,"
-        yield self.link(
-            f"first{number}",
-            [(sympy.factor(induction.budget), ""), (-1, potential(head - 1))],
-            induction.first,
-            found["first"],
-            "",
-        )
+        drop = f"{notation.formula(induction.budget)}\n- V_{{{first}}}"
+        yield self.link(f"first{number}", drop, induction.links["first"], first, "")
         yield "and"
-        yield self.link(f"last{number}", [(1, potential(last)), *measure], induction.last, found["last"], ".")
-        first, step, end = (self.reference(f"{name}{number}") for name in ("first", "step", "last"))
-        yield "Every inequality and every square on the right has a nonnegative weight, so no right side is negative."
-        yield f"Now {first}, then {step} for each $k$ in turn, and {end} give {self.reference(f'bound{number}')}."
-        for horizon in sorted(induction.small):
-            if (link := found[f"n = {horizon}"]).obligations:
-                self.notation.steps = horizon + scheme.extra
-                measure = [(-weight, item) for weight, item in notation.terms(scheme.measure)]
-                bound = sympy.factor(induction.bound_at(horizon).subs(n, horizon))
-                yield f"For $n = {horizon}$ it follows from"
-                yield self.link(
-                    f"small{number}-{horizon}", [(bound, ""), *measure], induction.small[horizon], link, "."
-                )
-                self.notation.steps = None
-        yield from self.remarks()
+        drop = f"V_{{{last}}}\n- {self.weighted(induction.weight, self.measure(), notation.end)}"
+        yield self.link(f"last{number}", drop, induction.links["last"], last, ".")
+        start, step, end = (self.reference(f"{name}{number}") for name in ("first", "step", "last"))
+        yield f"Now {start}, then {step} for each $k$ in turn, and {end} give {self.reference(f'bound{number}')}."
 
-    def remarks(self) -> Iterator[str]:
-        if self.omitted:
-            yield "Each $S$ stands for what is left of its identity. It is a positive semidefinite quadratic form, as"
-            yield "symmetric elimination in exact arithmetic shows."
-        if self.divides:
-            yield "If a denominator inside a square vanishes, the sum of squares is still a positive semidefinite form."
+    def measure(self) -> str:
+        text = self.notation.measure()
+        return self.notation.bracketed(text) if "\n" in text else text
 
-
-def _example(example: Rotation | Clipping) -> str:
-    if isinstance(example, Clipping):
-        height, orbit = formulas.formula(example.height), formulas.formula(example.orbit)
-        return (
-            rf"Equality holds on the real line if $x - T(x)$ is $2x$ clipped to $\pm {height}$ and $x_0 = 1$, "
-            f"where $x_k = {orbit}$."
-        )
-    if example.imag_squared == 0:
-        return rf"Equality holds if $T(x) = {latex.linear_combination([(formulas.factor(1 - example.real), 'x')])}$."
-    real, imag = formulas.formula(example.real), formulas.formula(example.imag_squared)
-    return (
-        "Equality holds if $T$ multiplies the complex plane by $1 - z$, where\n"
-        rf"\[\operatorname{{Re}} z = {real},\qquad (\operatorname{{Im}} z)^2 = {imag} \ge 0.\]"
-    )
+    def proof(self, case: Case, number: int) -> Iterator[str]:
+        notation = self.notation = LatexNotation(self.claim, case)
+        self.remarks = {"The two sides of each of these differ by a nonnegative number at most.": None}
+        self.remarks["On the right, every inequality and every square has a nonnegative weight."] = None
+        defined = [
+            line
+            for phase in claims.PHASES
+            for each in case.definitions[phase]
+            for line in notation.statement(each, notation.end if phase == "finish" else NOW)
+        ]
+        if defined:
+            yield f"Write\n{self.equation(f'definitions{number}', defined, '.')}"
+        if case.induction is not None:
+            yield from self.induction(case, case.induction, number)
+        for n, link in enumerate(case.small, case.holds_from):
+            yield f"For $n = {n}$ it follows from" if self.claim.has_loop else "Expanding gives"
+            drop = f"{notation.bounds()[0]}\n- {self.measure()}"
+            yield self.link(f"small{number}-{n}", drop, link, notation.end, ".")
+        yield from self.remarks
 
 
-def _writer(scheme: Scheme, proof: Any, where: Sequence[Any]) -> _Writer:
-    """Its labels start with a digest of the proof, so that several can stand in one paper."""
-    return _Writer(scheme, "pep" + hashlib.blake2b(repr(proof).encode(), digest_size=2).hexdigest(), where)
+def _sum(terms: Sequence[str]) -> str:
+    return "\n".join(f"- {term[1:]}" if term[0] == "-" else f"+ {term}" for term in terms).removeprefix("+ ") or "0"
 
 
-def _environments(writer: _Writer, statement: Iterable[str], proof: Iterable[str], title: str = "") -> str:
+def theorem_latex(claim: Claim, *, title: str = "", attained: Sequence[str] = ()) -> str:
+    """`attained` may have a sentence for each case, on what attains its bound."""
+    writer = _Writer(claim)
+    statement = [*writer.statement(), *["No smaller bound holds."] * (bool(attained) and all(attained))]
+    proof = list(writer.inequalities())
+    for number, case in enumerate(claim.cases, 1):
+        if len(claim.cases) > 1:
+            proof.append(rf"\par\emph{{The bound {writer.reference(f'bound{number}')}.}}")
+        proof += [*writer.proof(case, number), *filter(None, attained[number - 1 : number])]
     opening = r"\begin{theorem}" + f"[{latex.escape(title)}]" * bool(title) + rf"\label{{{writer.prefix}:theorem}}"
     return latex.fragment(
         [*_ENVIRONMENTS, opening, *statement, r"\end{theorem}", r"\begin{proof}", *proof, r"\end{proof}"]
     )
-
-
-def theorem_latex(cases: Sequence[Case]) -> str:
-    inductions = [case.induction for case in cases]
-    writer = _writer(inductions[0].scheme, inductions, inductions[0].where)
-    statement = list(writer.statement(cases))
-    parts = list(
-        writer.definitions(
-            own for each in inductions for own in (each.first, each.step, each.last, *each.small.values())
-        )
-    )
-    for number, case in enumerate(cases, 1):
-        if len(cases) > 1:
-            parts.append(rf"\par\emph{{The bound {writer.reference(f'bound{number}')}.}}")
-        parts += [*writer.proof(case.induction, number), *([_example(case.example)] if case.example else [])]
-    return _environments(writer, statement, parts, cases[0].title)
-
-
-def fixed_latex(fixed: FixedBound) -> str:
-    writer = _writer(fixed.scheme, fixed, fixed.where)
-    notation, measure = writer.notation, writer.notation.terms(fixed.scheme.measure)
-    claim = writer.equation("bound", [f"{notation.sum(measure)}\n\\le {notation.sum([(fixed.bound, '')])}"], ".")
-    statement = [*writer.setting(), f"If {writer.conditions(fixed.where)}, then" if fixed.where else "Then", claim]
-    left = [(fixed.bound, ""), *((-weight, item) for weight, item in measure)]
-    parts = [*writer.definitions([fixed.multipliers]), "Expanding gives"]
-    parts += [
-        writer.link("identity", left, fixed.multipliers, fixed.link(), ","),
-        "in which every weight is nonnegative.",
-    ]
-    return _environments(writer, statement, [*parts, *writer.remarks()])

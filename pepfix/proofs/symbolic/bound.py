@@ -10,9 +10,9 @@ import sympy
 
 from pepfix.analysis.operators import KINDS, OperatorClass, operator_class
 from pepfix.analysis.question import Question
+from pepfix.checkers.theorem.facts import NONNEGATIVE
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.table import Method
-from pepfix.proofs.symbolic.cells import NONNEGATIVE
 from pepfix.proofs.symbolic.expressions import expression
 from pepfix.proofs.symbolic.forms import Square, class_factors, inner, semidefinite, unit_vectors
 from pepfix.proofs.symbolic.parameters import NotDefined, Parameters

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pepfix.proofs.symbolic.ratios import Polynomial, coefficients_in, variables_of
+from pepfix.checkers.theorem.ratios import Polynomial
+from pepfix.proofs.symbolic.ratios import coefficients_in, variables_of
 
 _LARGEST_GRID = 200_000
 

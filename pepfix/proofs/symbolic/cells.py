@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import sympy
 from flint import fmpq, fmpq_poly
 
+from pepfix.checkers.theorem.facts import NONZERO, ZERO
+from pepfix.checkers.theorem.ratios import Polynomial
 from pepfix.proofs.symbolic.boxes import box_around, signs_on
-from pepfix.proofs.symbolic.ratios import Polynomial, coefficients_in, evaluated, rational, variables_of
+from pepfix.proofs.symbolic.ratios import coefficients_in, evaluated, rational, variables_of
 from pepfix.proofs.symbolic.roots import separators
-
-NEGATIVE, ZERO, POSITIVE = frozenset({-1}), frozenset({0}), frozenset({1})
-NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, NEGATIVE | POSITIVE
 
 # Limits count work and not time, so that an answer does not depend on the machine.
 _STEPS = 10_000

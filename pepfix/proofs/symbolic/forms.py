@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pepfix.analysis.operators import OperatorClass
-from pepfix.proofs.symbolic.cells import NEGATIVE, NONZERO, ZERO, Condition
+from pepfix.checkers.theorem.facts import NEGATIVE, NONZERO, ZERO
+from pepfix.checkers.theorem.ratios import Ratio
+from pepfix.proofs.symbolic.cells import Condition
 from pepfix.proofs.symbolic.expressions import from_fraction
 from pepfix.proofs.symbolic.parameters import Parameters
-from pepfix.proofs.symbolic.ratios import Ratio
 from pepfix.proofs.symbolic.result import Obligation, jointly
 
 Square = tuple[Ratio, np.ndarray]

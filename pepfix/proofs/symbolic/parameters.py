@@ -8,15 +8,16 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
 
+from pepfix.checkers.theorem.facts import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, SIGNS, ZERO
+from pepfix.checkers.theorem.ratios import Polynomial, Ratio
 from pepfix.errors import InputError, excerpt
 from pepfix.proofs.symbolic import cells
-from pepfix.proofs.symbolic.cells import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Condition
+from pepfix.proofs.symbolic.cells import Condition
 from pepfix.proofs.symbolic.expressions import assumed, relations
-from pepfix.proofs.symbolic.ratios import Polynomial, Ratio, evaluated, rational
+from pepfix.proofs.symbolic.ratios import evaluated, rational
 from pepfix.proofs.symbolic.result import Obligation, jointly
 from pepfix.proofs.symbolic.roots import separators
 
-_SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE, "==": ZERO, "!=": NONZERO}
 _LARGEST_POWER = 2000
 _END_DIGITS = 200
 _TRIALS = tuple(map(sympy.Rational, ("1", "1/2", "0", "2", "3/2", "-1", "1/4", "3/4", "1/10", "3", "10")))
@@ -40,6 +41,20 @@ def _is_irrational_end(relation: Any) -> bool:
         symbol.is_Symbol and end.is_number and not end.is_Rational
         for symbol, end in (relation.args, relation.args[::-1])
     )
+
+
+def isolated(end: sympy.Expr) -> tuple[Any, fmpq, fmpq]:
+    """An algebraic number's minimal polynomial, and two rationals between which it is the only root."""
+    if not (end.is_algebraic and end.is_real):
+        raise InputError(f"the end {excerpt(end)} of the range is not a real algebraic number")
+    minimal = fmpq_poly([fmpq(c.p, c.q) for c in sympy.minimal_polynomial(end, polys=True).all_coeffs()[::-1]])
+    points = separators(minimal)
+    approximation = sympy.Rational(end.evalf(_END_DIGITS, strict=True)) if minimal[0] else sympy.S.Zero
+    gaps = [approximation - rational(point) for point in points]
+    if min(map(abs, gaps)) <= abs(approximation) / 10 ** (_END_DIGITS - 10):
+        raise InputError(f"the end {excerpt(end)} of the range is too close to another root of its polynomial")
+    below = sum(bool(gap > 0) for gap in gaps)
+    return minimal, points[below - 1], points[below]
 
 
 class Parameters:
@@ -84,7 +99,7 @@ class Parameters:
                 continue
             gaps = ((each.lhs - each.rhs).xreplace(point) for each in self.relations)
             signs = (sympy.sign(gap) if gap.is_real else None for gap in gaps)
-            if all(sign in _SIGNS[each.rel_op] for sign, each in zip(signs, self.relations, strict=True)):
+            if all(sign in SIGNS[each.rel_op] for sign, each in zip(signs, self.relations, strict=True)):
                 return True
         return False
 
@@ -95,27 +110,18 @@ class Parameters:
         """Add a relation to the range, and say whether it is known to be convex, up to a surface left out."""
         if _is_irrational_end(relation):
             relation = relation if relation.lhs.is_Symbol else relation.reversed
-            self._restrict_by_end(self._values[relation.lhs].top, _SIGNS[relation.rel_op], relation.rhs)
+            self._restrict_by_end(self._values[relation.lhs].top, SIGNS[relation.rel_op], relation.rhs)
             return True
         condition = self.condition(relation)
         self._add([condition])
         return condition.signs == NONZERO or bool(condition.polynomial.total_degree() <= 1)
 
     def condition(self, relation: Any) -> Condition:
-        return Condition((self.value(relation.lhs) - self.value(relation.rhs)).signed, _SIGNS[relation.rel_op])
+        return Condition((self.value(relation.lhs) - self.value(relation.rhs)).signed, SIGNS[relation.rel_op])
 
     def _restrict_by_end(self, variable: Polynomial, signs: frozenset[int], end: sympy.Expr) -> None:
         """Between two rationals that isolate the end, variable − end has the sign of ± its minimal polynomial."""
-        if not (end.is_algebraic and end.is_real):
-            raise InputError(f"the end {excerpt(end)} of the range is not a real algebraic number")
-        minimal = fmpq_poly([fmpq(c.p, c.q) for c in sympy.minimal_polynomial(end, polys=True).all_coeffs()[::-1]])
-        points = separators(minimal)
-        approximation = sympy.Rational(end.evalf(_END_DIGITS, strict=True)) if minimal[0] else sympy.S.Zero
-        gaps = [approximation - rational(point) for point in points]
-        if min(map(abs, gaps)) <= abs(approximation) / 10 ** (_END_DIGITS - 10):
-            raise InputError(f"the end {excerpt(end)} of the range is too close to another root of its polynomial")
-        below = sum(bool(gap > 0) for gap in gaps)
-        low, high = points[below - 1], points[below]
+        minimal, low, high = isolated(end)
         rising = sum(c * variable**power for power, c in enumerate(minimal.coeffs())) / minimal(high)
         self._add(
             [Condition(variable - low, POSITIVE), Condition(variable - high, NEGATIVE), Condition(rising, signs)],

@@ -10,16 +10,18 @@ import sympy
 from pepfix.proofs.symbolic.cells import Condition
 from pepfix.proofs.symbolic.parameters import NotDefined, Parameters
 from pepfix.proofs.symbolic.result import Obligation, jointly
+from pepfix.theorems.check.inductions import checked
 from pepfix.theorems.induction import Induction
 from pepfix.theorems.known import km_matrices, proofs
 from pepfix.theorems.known.examples import Clipping, Rotation, recurrence
 from pepfix.theorems.known.proofs import q, t
-from pepfix.theorems.lyapunov import Lyapunov
-from pepfix.theorems.proving import builder_theorem, own_theorem
+from pepfix.theorems.lyapunov import Lyapunov, induction_of
+from pepfix.theorems.proving import builder_theorem
 from pepfix.theorems.scheme import k, n
 from pepfix.theorems.search.clock import Clock
 from pepfix.theorems.subject import Subject
 from pepfix.theorems.theorem import Case, Theorem
+from pepfix.theorems.write.cases import written
 
 _LARGEST_K = 8
 
@@ -65,12 +67,13 @@ def known_theorem(name: str) -> Theorem:
     published = NAMES[name]
     if published[0].example is None:
         return builder_theorem(published[0].builder, Clock(), lyapunov=published[0].lyapunov, where=published[0].where)
-    obligations, cases = [_cover(published, proofs.STEP_RANGE)] if len(published) > 1 else [], []
-    for number, each in enumerate(published, 1):
+    inductions = [_induction(each) for each in published]
+    upper, verdict = checked(written(inductions))
+    obligations, cases = [*([_cover(published, proofs.STEP_RANGE)] if len(published) > 1 else []), *upper], []
+    for number, (each, induction) in enumerate(zip(published, inductions, strict=True), 1):
         assert each.example is not None
-        upper = own_theorem(Subject(each.builder, each.where, Clock()), each.lyapunov)
-        cases.append(Case(induction := upper._cases[0].induction, each.example, _TITLES[name]))
-        parts = {"upper bound": list(upper.obligations), "lower bound": defined(each.example.attains(induction))}
+        cases.append(Case(induction, each.example, _TITLES[name]))
+        parts = {"lower bound": defined(each.example.attains(induction))}
         if each.matrices:
             sizes = {size: defined(each.matrices(induction, size)) for size in range(2, _LARGEST_K + 1)}
             parts[f"thesis, k = n + 1 = 2..{_LARGEST_K}"] = _for_all_sizes(sizes)
@@ -79,10 +82,13 @@ def known_theorem(name: str) -> Theorem:
             replace(item, statement=f"{prefix}{part}: {item.statement}") for part in parts for item in parts[part]
         ]
     bound = sympy.Piecewise(*((case.induction.bound, sympy.And(*case.induction.where)) for case in cases))
-    theorem = Theorem(
-        _claim([case.induction for case in cases]), tuple(obligations), tuple(cases), bound=bound, holds_from=0
-    )
+    theorem = Theorem(_claim(inductions), tuple(obligations), tuple(cases), bound=bound, holds_from=0, _verdict=verdict)
     return replace(theorem, tight=theorem.verified)
+
+
+def _induction(published: Published) -> Induction:
+    subject = Subject(published.builder, published.where, Clock())
+    return induction_of(subject.scheme, published.lyapunov, subject.where)
 
 
 def defined(obligations: Iterator[Obligation]) -> list[Obligation]:

@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 
 from pepfix.analysis.question import Question
+from pepfix.checkers.theorem.facts import NONNEGATIVE
 from pepfix.proofs.symbolic.bound import Pair, Statement, slack
-from pepfix.proofs.symbolic.cells import NONNEGATIVE
 from pepfix.proofs.symbolic.forms import square, unit_vectors
 from pepfix.proofs.symbolic.parameters import Parameters
 from pepfix.proofs.symbolic.result import Obligation, jointly

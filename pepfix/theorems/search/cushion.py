@@ -1,7 +1,7 @@
 """A simple weight for one more square, with which a potential meets its links at a spread of k and n."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -12,9 +12,9 @@ from flint import fmpq, fmpq_mat
 from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.proofs.rationals import rounded, to_flint
 from pepfix.proofs.symbolic.ratios import rational
-from pepfix.theorems.induction import Induction, less, link_drop, link_run
-from pepfix.theorems.runs import exact_value
-from pepfix.theorems.scheme import NOW, Form, Time, Vector, k, n
+from pepfix.theorems.induction import Induction, Multipliers
+from pepfix.theorems.runs import Quadratic, Run, exact_value, weighted
+from pepfix.theorems.scheme import FINISH, NOW, Form, Formula, Time, Vector, k, n
 from pepfix.theorems.search.clock import Clock
 from pepfix.theorems.search.cuts import Cut
 from pepfix.theorems.search.matrices import echelon, gram_form, selection
@@ -22,6 +22,41 @@ from pepfix.theorems.search.matrices import echelon, gram_form, selection
 _HORIZONS = (0, 1, 3, 8, 30, 1000, 10**6)
 _EXCESSES = tuple(fmpq(*pair) for pair in ((1, 1), (3, 1), (1, 3), (10, 1), (1, 10), (30, 1), (100, 1)))
 _POWERS = sorted(product(range(-3, 5), range(-1, 3), range(-8, 2)), key=lambda powers: sum(map(abs, powers)))
+
+
+def _link_run(induction: Induction, which: str, number: Callable[[Formula, Time], Any]) -> Run:
+    """The steps that the link `first`, `step` or `last` may name."""
+    run, memory = Run(induction.scheme, number), induction.memory
+    for step in range(induction.head):
+        run.advance(Time("start", step))
+    stretches = [("k", range(-memory, 1))] * (which == "step") + [("end", range(-induction.tail - memory, 1))]
+    for anchor, steps in stretches:
+        run.begin(Time(anchor, steps[0]), induction.invariants)
+        for step in steps:
+            run.advance(Time(anchor, step))
+    return run
+
+
+def _link_drop(induction: Induction, which: str, run: Run) -> Quadratic:
+    """The left side of that link."""
+
+    def potential(anchor: str, offset: int) -> Quadratic:
+        return run.form(induction.potential, Time(anchor, offset))
+
+    if which == "last":
+        return weighted([(1, potential("end", -induction.tail - 1)), (-1, run.form(induction.scheme.measure, FINISH))])
+    if which == "step":
+        return weighted([(run.number(induction.ratio, NOW), potential("k", -1)), (-1, potential("k", 0))])
+    budget = run.number(induction.scale, NOW)
+    if induction.early_power:
+        budget *= run.number(sympy.Pow(induction.ratio, induction.early_power, evaluate=False), NOW)
+    return weighted([(1, Quadratic([], {}, budget)), (-1, potential("start", induction.head - 1))])
+
+
+def _less(quantity: Quadratic, multipliers: Multipliers, run: Run) -> Quadratic:
+    """What is left of a quantity once the weighted inequalities are taken off."""
+    terms = ((-run.number(weight, NOW), run.inequality(inequality)) for inequality, weight in multipliers.items())
+    return weighted([(1, quantity), *terms])
 
 
 class _Test:
@@ -36,14 +71,14 @@ class _Test:
     @functools.cached_property
     def _matrices(self) -> tuple[fmpq_mat, list[tuple[dict[Any, Any], fmpq_mat]]]:
         induction, which = self.induction, self.which
-        run = link_run(induction, which, lambda formula, time: exact_value(formula, self._at(time)))
+        run = _link_run(induction, which, lambda formula, time: exact_value(formula, self._at(time)))
         signs = {
             "first": [(Time("start", induction.head - 1), -1)],
             "step": [(Time("k", -1), run.number(induction.ratio, NOW)), (NOW, -1)],
             "last": [(Time("end", -induction.tail - 1), 1)],
         }[which]
         order, square = len(run.basis), Form(((1, self.vector, self.vector),))
-        rest = gram_form(less(link_drop(induction, which, run), getattr(induction, which), run), order)
+        rest = gram_form(_less(_link_drop(induction, which, run), getattr(induction, which), run), order)
         parts = [(self._at(time), sign * gram_form(run.form(square, time), order)) for time, sign in signs]
         kept = selection(echelon(sum((part * part for _, part in parts), rest * rest))[1], order)
         return kept * rest * kept.transpose(), [(at, kept * part * kept.transpose()) for at, part in parts]

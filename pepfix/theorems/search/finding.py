@@ -1,4 +1,4 @@
-"""The search for an induction. It only proposes: every candidate goes through `induction.obligations`."""
+"""The search for an induction. It only proposes: every candidate goes through `check`."""
 
 import contextlib
 import functools
@@ -12,9 +12,8 @@ import sympy
 
 from pepfix.proofs.symbolic.ratios import rational
 from pepfix.proofs.symbolic.result import Obligation
-from pepfix.theorems.checking import OutOfReach, obligations, small_link
-from pepfix.theorems.guard import is_accepted
-from pepfix.theorems.induction import Induction
+from pepfix.theorems.check.inductions import obligations
+from pepfix.theorems.induction import Induction, OutOfReach
 from pepfix.theorems.runs import NumericRun, Values
 from pepfix.theorems.scheme import FINISH, SETUP, Form, Scheme, Time, added, n
 from pepfix.theorems.search.clock import Clock, OutOfTime
@@ -24,6 +23,7 @@ from pepfix.theorems.search.polish import polished
 from pepfix.theorems.search.potentials import Search
 from pepfix.theorems.search.restricted import Horizon
 from pepfix.theorems.search.support import SHAPES, Pruner, Support, widest
+from pepfix.theorems.search.trial import gives_bound
 
 _ACCURACY = 1e-12
 _TIGHT = 2e-6
@@ -131,9 +131,9 @@ class Finder:
     def _earliest(self, induction: Induction, known_from: int) -> Induction | None:
         """The induction from the first n on at which its multipliers prove its bound."""
         start = known_from
-        if not is_accepted(induction, start, self.parameters(0)):
+        if not gives_bound(induction, start, self.parameters(0)):
             return None
-        while start > induction.start and is_accepted(induction, start - 1, self.parameters(0)):
+        while start > induction.start and gives_bound(induction, start - 1, self.parameters(0)):
             start -= 1
         return replace(induction, start=start, where=self.where)
 
@@ -203,7 +203,7 @@ class Finder:
                 if (sample := self._sample(support, whole.run)) is not None:
                     weights = {whole.named[key]: rational(weight) for key, weight in sample.multipliers.items()}
                     wider = replace(induction, small={**induction.small, horizon: weights})
-                    if all(each.status == "proved" for each in small_link(wider, horizon).obligations):
+                    if all(each.status == "proved" for each in obligations(wider, only=f"n = {horizon}")):
                         induction = wider
                         break
             if horizon not in induction.small:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import sympy
 from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx, nmod_mat
 
-from pepfix.proofs.symbolic.ratios import Ratio, evaluated, rational
+from pepfix.checkers.theorem.ratios import Ratio
+from pepfix.proofs.symbolic.ratios import evaluated, rational
 from pepfix.theorems.runs import exact_value
 from pepfix.theorems.scheme import k
 from pepfix.theorems.search.matrices import null_space

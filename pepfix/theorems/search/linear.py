@@ -26,7 +26,8 @@ from pepfix.theorems.search.lyapunov_program import LyapunovProgram
 from pepfix.theorems.search.matrices import gram_form, roundings
 from pepfix.theorems.search.restricted import Horizon
 from pepfix.theorems.search.support import Pruner, Support
-from pepfix.theorems.trace.builders import Builder, require_agreement, traced
+from pepfix.theorems.trace.builders import Builder, traced
+from pepfix.theorems.trace.comparison import require_agreement
 
 MEMORIES = (1, 2)
 _TOLERANCE = 2e-7
@@ -148,20 +149,19 @@ def linear_induction(scheme: Scheme, clock: Clock) -> tuple[Induction | None, fl
             if factor < 1 and (parts := program.exact(factor)) is not None:
                 head = memory + bool(invariants)
                 start = max(head - scheme.extra, 1)
+                potential, step, last = parts
                 induction = Induction(
                     scheme,
-                    parts[0],
-                    {},
-                    *parts[1:],
-                    sympy.S.One,
-                    rational(factor),
-                    0,
-                    head,
-                    0,
-                    memory,
-                    start,
-                    {},
-                    invariants,
+                    potential,
+                    first={},
+                    step=step,
+                    last=last,
+                    scale=sympy.S.One,
+                    ratio=rational(factor),
+                    head=head,
+                    memory=memory,
+                    start=start,
+                    invariants=invariants,
                 )
                 return _started(induction, clock), least
     return None, found[0][0] if found else math.inf

@@ -1,5 +1,7 @@
 """Reading the stretches of a model's record as the phases of a scheme."""
 
+import contextlib
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -9,7 +11,10 @@ from pepfix.errors import InputError
 from pepfix.models.algebra import Point, Scalar
 from pepfix.models.model import Model
 from pepfix.models.tape import Expansion
-from pepfix.theorems.scheme import SETUP, Call, Form, Name, Phase, Scheme, Time, Vector, added, with_formulas
+from pepfix.theorems.scheme import SETUP, Call, Form, Name, Phase, Scheme, Shape, Time, Vector, added, with_formulas
+
+_MOST_SUMS = 300
+"""A phase with more than this is too long to be shown as it was written."""
 
 
 class Mark(NamedTuple):
@@ -19,11 +24,12 @@ class Mark(NamedTuple):
     scalars: int = 0
     assumptions: int = 0
     evaluations: tuple[int, ...] = ()
+    nodes: int = 0
 
 
 def mark(model: Model) -> Mark:
     counts = tuple(len(part.evaluations) for part in model._components)
-    return Mark(len(model._tape.basis), model._tape.scalars, len(model._assumptions), counts)
+    return Mark(len(model._tape.basis), model._tape.scalars, len(model._assumptions), counts, len(model._tape.nodes))
 
 
 def tidy(weight: Any) -> Any:
@@ -33,8 +39,9 @@ def tidy(weight: Any) -> Any:
 
 
 class Reader:
-    def __init__(self, model: Model) -> None:
-        self.model, self.rows = model, Expansion(model._tape.nodes)
+    def __init__(self, model: Model, *, keeps_sums: bool = False) -> None:
+        self.model, self.rows, self.keeps_sums = model, Expansion(model._tape.nodes), keeps_sums
+        self.sums: list[tuple[Vector, Shape]] = []
         self.vectors: dict[int, Name] = {}
         self.scalars: dict[int, Name] = {}
 
@@ -48,7 +55,19 @@ class Reader:
 
     def vector(self, point: Point) -> Vector:
         Point(self.model._tape).require_same_model(point)
-        return self._named(self._coefficients(point.node, point.scale), self.vectors)
+        vector = self._named(self._coefficients(point.node, point.scale), self.vectors)
+        if self.keeps_sums and point.scale != 1 and vector:
+            self.sums.append((vector, ((point.scale, self.vector(Point(point.tape, point.node))),)))
+        return vector
+
+    def _keep_sums(self, nodes: range) -> None:
+        tape = self.model._tape
+        for node in nodes if self.keeps_sums and len(nodes) <= _MOST_SUMS else ():
+            if not isinstance(parts := tape.nodes[node], int):
+                # A sum that the builder never uses may hold what a step has left behind.
+                with contextlib.suppress(InputError):
+                    shape = tuple((weight, self.vector(Point(tape, part))) for weight, part in parts)
+                    self.sums.append((self.vector(Point(tape, node)), shape))
 
     def form(self, scalar: Scalar) -> Form:
         sides = (
@@ -63,6 +82,7 @@ class Reader:
         self.vectors |= {
             index: Name("vector", time, index - since.vectors) for index in range(since.vectors, now.vectors)
         }
+        self._keep_sums(range(since.nodes, now.nodes))
         for number, part in enumerate(self.model._components):
             first = since.evaluations[number] if number < len(since.evaluations) else 0
             for index in range(first, len(part.evaluations) if part.class_.slope is None else 0):
@@ -98,10 +118,10 @@ class Reader:
         if model._matrices or any(class_.linear or (class_.slope is not None and class_.stated) for class_ in classes):
             raise InputError("a symbolic proof cannot use matrix inequalities, quadratics or linear operators")
         components = tuple((part.name, with_formulas(part.class_, tidy)) for part in model._components)
-        return Scheme(components, setup, step, finish, self.form(model._measures[0]), extra)
+        return Scheme(components, setup, step, finish, self.form(model._measures[0]), extra, sums=tuple(self.sums))
 
 
 def scheme_of(model: Model) -> Scheme:
     """A finished model, as a scheme with no steps."""
     reader = Reader(model)
-    return reader.scheme(reader.phase(SETUP, Mark(), []), Phase(), Phase())
+    return replace(reader.scheme(reader.phase(SETUP, Mark(), []), Phase(), Phase()), has_loop=False)

@@ -20,10 +20,11 @@ def _rewritten(scheme: Scheme, point: Change, other: Change) -> Scheme:
     def phase(old: Phase) -> Phase:
         calls = tuple(Call(call.component, call.kind, point(call.x), other(call.g)) for call in old.calls)
         assumed = tuple((form(item), is_equality) for item, is_equality in old.assumptions)
-        return Phase(old.vectors, old.scalars, calls, assumed, tuple(map(point, old.state)))
+        return replace(old, calls=calls, assumptions=assumed, state=tuple(map(point, old.state)))
 
     setup, step, finish = map(phase, (scheme.setup, scheme.step, scheme.finish))
-    return Scheme(scheme.components, setup, step, finish, form(scheme.measure), scheme.extra)
+    sums = tuple((other(vector), tuple((w, other(part)) for w, part in shape)) for vector, shape in scheme.sums)
+    return replace(scheme, setup=setup, step=step, finish=finish, measure=form(scheme.measure), sums=sums)
 
 
 def hoisted(scheme: Scheme) -> Scheme:
@@ -58,11 +59,11 @@ def hoisted(scheme: Scheme) -> Scheme:
 
         vectors, scalars = len(chosen("vector", range(old.vectors))), len(chosen("scalar", range(old.scalars)))
         calls, assumed = base.calls + chosen("f", old.calls), base.assumptions + chosen("assumption", old.assumptions)
-        return Phase(base.vectors + vectors, base.scalars + scalars, calls, assumed, base.state)
+        return Phase(base.vectors + vectors, base.scalars + scalars, calls, assumed, base.state, base.divisors)
 
     scheme = _rewritten(scheme, renamed, renamed)
     old = scheme.finish
-    return replace(scheme, setup=part(True, setup), finish=part(False, Phase()))
+    return replace(scheme, setup=part(True, setup), finish=part(False, Phase(divisors=old.divisors)))
 
 
 def mended(scheme: Scheme) -> Scheme:

@@ -3,9 +3,14 @@
 SymPy's own `k == 3` is simply False, so a builder that was traced with it could be another method than the one it runs.
 """
 
+import contextlib
+import itertools
 import operator
-from collections.abc import Callable
+import sys
+import traceback
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from types import FrameType
 from typing import Any, NoReturn
 
 import sympy
@@ -13,9 +18,21 @@ import sympy
 from pepfix.errors import InputError
 from pepfix.methods.tracing import coefficient
 from pepfix.models.algebra import Linear
+from pepfix.models.model import Index
 from pepfix.theorems.scheme import k, n
 
 _BEFORE, _AFTER = sympy.symbols("before after", nonnegative=True)
+_OWN_LIBRARIES = "pepfix", "sympy", "fractions"
+_GO_BETWEENS = sys.stdlib_module_names - {*_OWN_LIBRARIES}
+"""Modules that ask for a type on behalf of their caller."""
+
+
+def library_of(frame: FrameType) -> str:
+    return frame.f_globals.get("__name__", "").partition(".")[0]
+
+
+def is_users(frame: FrameType) -> bool:
+    return library_of(frame) not in _OWN_LIBRARIES
 
 
 class NoFormula(InputError):
@@ -28,6 +45,30 @@ class Watcher:
     def __init__(self, repeat: Callable[..., Any]) -> None:
         self.repeat, self.extra, self.has_floats = repeat, 0, False
         self.refusal: InputError | None = None
+        self.divisors: list[sympy.Expr] = []
+
+    def note(self, action: str) -> None:
+        """Refuse the builder if it gets to its end. An error that it does not catch says more."""
+        self.refusal = self.refusal or InputError(f"the builder cannot be traced for every n: it {action}")
+
+    @contextlib.contextmanager
+    def watching_errors(self) -> Iterator[None]:
+        """Note each error that an unknown causes in the user's code, where a real number would have caused none."""
+
+        def on_event(frame: FrameType, event: str, details: Any) -> Any:
+            if event == "exception" and issubclass(details[0], TypeError | AttributeError):
+                deepest = [library_of(each) for each, _ in traceback.walk_tb(details[2])][-1:]
+                if Unknown.__name__ in str(details[1]) or deepest in (["fractions"], ["sympy"]):
+                    self.note("catches an error that k, n or a parameter causes; use one formula for all steps")
+            frame.f_trace_lines = False
+            return on_event if is_users(frame) else None
+
+        before = sys.gettrace()
+        sys.settrace(on_event)
+        try:
+            yield
+        finally:
+            sys.settrace(before)
 
     def refuse(self, action: str, kind: type[InputError] = InputError) -> NoReturn:
         self.refusal = kind(f"the builder cannot be traced for every n: it {action}")
@@ -35,7 +76,7 @@ class Watcher:
 
     def formula(self, value: Any) -> sympy.Expr:
         if isinstance(value, Unknown):
-            return value.traced_formula
+            return value._formula
         if isinstance(value, sympy.Expr) and not value.is_Float:
             return value
         self.has_floats |= not isinstance(value, int | Fraction)
@@ -49,11 +90,16 @@ def _arithmetic(operation: Callable[[Any, Any], Any], *, reflected: bool = False
     def method(self: "Unknown", other: Any) -> Any:
         if isinstance(other, Linear | list | tuple | str):
             return NotImplemented
-        first, second = self.traced_formula, self.watcher.formula(other)
-        result = operation(second, first) if reflected else operation(first, second)
+        first, second = self._formula, self.watcher.formula(other)
+        first, second = (second, first) if reflected else (first, second)
+        if operation is operator.truediv or (operation is operator.pow and second.could_extract_minus_sign()):
+            self.watcher.divisors.append(second if operation is operator.truediv else first)
+        result = operation(first, second)
         if result.has(sympy.zoo, sympy.nan):
             self.watcher.refuse("divides by zero")
-        return Unknown(result, self.watcher)
+        is_whole = other._is_count if isinstance(other, Unknown) else isinstance(other, int)
+        keeps_counts = operation not in (operator.truediv, operator.pow)
+        return Unknown(result, self.watcher, is_count=self._is_count and is_whole and keeps_counts)
 
     return method
 
@@ -63,7 +109,7 @@ def _comparison(relation: Any) -> Any:
         if isinstance(other, Linear) or other is None or isinstance(other, str):
             return NotImplemented
         infinite = isinstance(other, float) and abs(other) == float("inf")
-        sides = self.traced_formula, sympy.S(other) if infinite else self.watcher.formula(other)
+        sides = self._formula, sympy.S(other) if infinite else self.watcher.formula(other)
         # A comparison with one outcome for all n ≥ 1 and all steps k is no branch.
         gap = sides[0] - sides[1]
         ranges = {k: _BEFORE, n: _BEFORE + _AFTER + 1 - self.watcher.extra} if gap.has(k) else {n: 1 + _AFTER}
@@ -80,11 +126,35 @@ class Unknown:
 
     __array_ufunc__ = None
 
-    def __init__(self, formula: sympy.Expr, watcher: Watcher) -> None:
-        self.traced_formula, self.watcher = formula, watcher
+    def __init__(self, formula: sympy.Expr, watcher: Watcher, *, is_count: bool = False) -> None:
+        """A count is made of k, n and integers by + − and *."""
+        self._formula, self.watcher, self._is_count = formula, watcher, is_count
+
+    @property
+    def traced_formula(self) -> sympy.Expr:
+        """What a model takes as the coefficient. It does so before it divides by it, and the quotient may cancel."""
+        callers = (frame.f_code.co_name for frame, _ in itertools.islice(traceback.walk_stack(sys._getframe(1)), 2))
+        if "__truediv__" in callers:
+            self.watcher.divisors.append(self._formula)
+        return self._formula
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks for this. To the user's code a count is the whole number that it is in a real run."""
+        callers = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+        if not is_users(next(frame for frame in callers if library_of(frame) not in _GO_BETWEENS)):
+            return Unknown
+        if not self._is_count:
+            self.watcher.note(f"branches on the type of {self._formula}")
+        return Index
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if (hasattr(Index, name) or hasattr(Fraction, name)) and is_users(sys._getframe(1)):
+            self.watcher.note(f"branches on the type of {self._formula}")
+        raise AttributeError(f"'Unknown' object has no attribute {name!r}")
 
     def traced_repeat(self, model: Any, step: Any, state: Any) -> Any:
-        return self.watcher.repeat(model, step, state, self.traced_formula)
+        return self.watcher.repeat(model, step, state, self._formula)
 
     __add__ = __radd__ = _arithmetic(operator.add)
     __mul__ = __rmul__ = _arithmetic(operator.mul)
@@ -95,7 +165,7 @@ class Unknown:
     __lt__, __le__, __gt__, __ge__ = map(_comparison, (sympy.Lt, sympy.Le, sympy.Gt, sympy.Ge))
 
     def __neg__(self) -> "Unknown":
-        return Unknown(-self.traced_formula, self.watcher)
+        return Unknown(-self._formula, self.watcher, is_count=self._is_count)
 
     def __pos__(self) -> "Unknown":
         return self
@@ -104,7 +174,7 @@ class Unknown:
         return bool(self != 0)
 
     def __hash__(self) -> NoReturn:
-        self.watcher.refuse(f"looks {self.traced_formula} up in a table or cache", NoFormula)
+        self.watcher.refuse(f"looks {self._formula} up in a table or cache", NoFormula)
 
     def __repr__(self) -> str:
-        return str(self.traced_formula)
+        return str(self._formula)

@@ -5,8 +5,9 @@ import pytest
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
 
+from pepfix.checkers.theorem.facts import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
 from pepfix.proofs.symbolic.boxes import box_around, signs_on
-from pepfix.proofs.symbolic.cells import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO, Condition, Undecided, find_point
+from pepfix.proofs.symbolic.cells import Condition, Undecided, find_point
 from pepfix.proofs.symbolic.ratios import evaluated, rational
 from pepfix.proofs.symbolic.roots import separators
 
