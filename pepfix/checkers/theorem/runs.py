@@ -266,7 +266,7 @@ class Run(Evaluator):
     def _textbook(self, name: str, first: Evaluation, second: Evaluation, count: int) -> Condition:
         class_, given = first.class_, self._parameters[first.class_.name]
         if class_.kind == "function" and "L" in given and given["L"] != given["mu"]:
-            self.require(Need(Computed(given["L"] - given["mu"]), SETUP, POSITIVE, f"L - mu of {class_.name}"))
+            self.require(Need(Computed(given["L"] - given["mu"]), SETUP, POSITIVE, "L - mu"))
         inequality = classes.inequalities(class_.kind, given).get(name)
         if inequality is None or count != (1 if inequality.is_single else 2):
             raise Malformed(f"the class of {class_.name} has no inequality {name!r:.40} at {count} of its calls")

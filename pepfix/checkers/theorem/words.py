@@ -225,7 +225,14 @@ class Notation(Writer):
         def number(key: str) -> str:
             return self.in_text(self.operand(class_.given[key], NOW, *[Sum, Product] * (key not in class_.constants)))
 
-        words = classes.class_words(class_.kind, {key: plain(value) for key, value in class_.given.items()}, number)
+        given = {key: plain(value) for key, value in class_.given.items()}
+        words = classes.class_words(class_.kind, given, number)
+        if class_.kind in ("function", "operator") and given:
+            # An adjective stands before the noun, and any other property after it.
+            found = classes.properties(class_.kind, given, number)
+            after = [each for each in found if each.startswith(("curvature", "subgradients"))]
+            before = ", ".join(each for each in found if each not in after)
+            words = " ".join(filter(None, ["a", before, class_.kind, "with " * bool(after) + " and ".join(after)]))
         if not class_.stated:
             return words
         stated = " and ".join(self.in_text(self.bare().relation(relation)) for relation in class_.stated)

@@ -221,8 +221,10 @@ class _Writer:
 
     def proof(self, case: Case, number: int) -> Iterator[str]:
         notation = self.notation = LatexNotation(self.claim, case)
-        self.remarks = {"The two sides of each of these differ by a nonnegative number at most.": None}
-        self.remarks["On the right, every inequality and every square has a nonnegative weight."] = None
+        reason = (
+            "In each the two sides differ by a constant $\\ge 0$, and no inequality or square has a negative weight."
+        )
+        self.remarks = {reason: None}
         defined = [
             line
             for phase in claims.PHASES

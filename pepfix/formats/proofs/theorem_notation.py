@@ -67,7 +67,10 @@ class LatexNotation(Notation):
                 return r"\,".join([" ".join(stacked.split()), *rest])
             divisor = self._factors(below, now, is_alone=True)
             return r"\,".join(
-                [self.bracketed(f"{self._factors(above, now)}{INNER_BREAK}/ {self.bracketed(divisor)}"), *rest]
+                [
+                    self.bracketed(f"{self._factors(above, now)}{INNER_BREAK}/\\allowbreak {self.bracketed(divisor)}"),
+                    *rest,
+                ]
             )
         return r"\,".join([self._factors(above, now)] * bool(above) + rest)
 

@@ -38,7 +38,7 @@ from pepfix.theorems.check.signs import SignFinder
 from pepfix.theorems.check.squares import found_squares
 
 _DEFINED, _SQUARES = "every formula has a value", "the rest is a sum of squares"
-_SUMMARIES = {"the divisor": _DEFINED, "the radicand": _DEFINED, "the weight of a square": _SQUARES}
+_SUMMARIES = {"the divisor": _DEFINED, "the radicand": _DEFINED, "L - mu": _DEFINED, "the weight of a square": _SQUARES}
 _COMPARISONS = {signs: comparison for comparison, signs in SIGNS.items()}
 
 
@@ -59,8 +59,14 @@ class CompletingRun(Run):
     def finder(self) -> SignFinder:
         state = len(self.premises), len(self.facts.meanings)
         if self._finder is None or self._finder[0] != state:
-            self._finder = state, SignFinder(self.facts, self.bracketed)
+            self._finder = state, SignFinder(self.facts, text=self.bracketed, is_refuted=self._is_refuted)
         return self._finder[1]
+
+    def _is_refuted(self, goal: Fact) -> bool:
+        try:
+            return counterexample(self.premises, goal) is not None
+        except Undecided:
+            return False
 
     def in_k_and_n(self, polynomial: Polynomial) -> tuple[Polynomial, dict[int, str]]:
         """The polynomial with k and n in the places of the counts, and the meanings of its unknowns."""
@@ -84,7 +90,7 @@ class CompletingRun(Run):
             own, factors = polynomial.factor()
             content, texts = content * own**exponent, []
             for factor, power in factors:
-                if -1 in (seen := self.finder.seen_signs(factor)) and 1 not in seen:
+                if -1 in (seen := self.finder.samples.signs(factor)) and 1 not in seen:
                     factor, content = -factor, content * (-1) ** power
                 texts.append(self.bracketed(factor) + f"**{power}" * (power > 1))
             sides.append(texts)
@@ -117,7 +123,7 @@ class CompletingRun(Run):
         if super().shows(need) or self._is_in_lemma:
             return super().shows(need)
         value = self.number(need.formula, need.place)
-        if not self.finder.seen_signs(value.signed) <= need.signs:
+        if not self.finder.samples.signs(value.signed) <= need.signs:
             return False
         # Lemmas on the factors are short, serve other needs too, and are enough for a formula that is factored.
         for polynomial, is_strict in (value.top, 0 not in need.signs), (value.bottom, True):
@@ -173,7 +179,7 @@ class CompletingRun(Run):
 
     def notice_contradiction(self) -> None:
         super().notice_contradiction()
-        if not self.finder.samples and decide(self.premises, Fact(self.one.top * 0, POSITIVE)):
+        if not self.finder.samples.points and decide(self.premises, Fact(self.one.top * 0, POSITIVE)):
             found = self.finder.contradiction()
             self._add([["0 > 0", found and found.certificate]])
 

@@ -7,24 +7,21 @@ is 1. Where that fails the interval is cut in two. Curved facts and equations ar
 """
 
 import itertools
-import random
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from pepfix.checkers.theorem.facts import ANY, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Facts, sign_of
+from pepfix.checkers.theorem.facts import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, ZERO, Fact, Facts
 from pepfix.checkers.theorem.ratios import Polynomial, Ratio
 from pepfix.proofs.symbolic.ratios import coefficients_in, variables_of
 from pepfix.theorems.check.products import Bound, by_products
+from pepfix.theorems.check.samples import Samples
 
 # The limits count work and not time, so that a certificate does not depend on the machine.
 _STEPS, _STEPS_OF_PROGRAM = 1500, 100
 _ROUNDS = (0, False), (2, False), (0, True), (10, False)
 """How often an interval may be cut, and whether linear programs are tried, from the cheapest round on."""
-_SAMPLES, _DRAWS = 24, 200
-_DISTANCES = tuple(fmpq(*pair) for pair in ((0, 1), (1, 1), (1, 7), (3, 1), (20, 1), (1000, 1), (10**6, 1)))
-_SHARES = tuple(fmpq(*pair) for pair in ((0, 1), (1, 1), (1, 2), (1, 3), (3, 4), (1, 50), (99, 100)))
 
 
 class Found(NamedTuple):
@@ -66,11 +63,14 @@ def _powered(operand: str, exponent: int) -> list[str]:
 
 
 class SignFinder:
-    """`text` writes a polynomial in brackets. The facts must not change while this is in use, except by lemmas."""
+    """The facts must not change while this is in use, except by lemmas.
 
-    def __init__(self, facts: Facts, text: Callable[[Polynomial], str]) -> None:
+    `text` writes a polynomial as an operand. `is_refuted` is asked about a sign before much work is spent on it.
+    """
+
+    def __init__(self, facts: Facts, *, text: Callable[[Polynomial], str], is_refuted: Callable[[Fact], bool]) -> None:
         self.facts, self.text, self.one = facts, text, facts.context.constant(1)
-        self.samples = self._drawn()
+        self.samples, self.is_refuted = Samples(facts), is_refuted
         self._known: dict[Any, Found | None] = {}
         self._steps_left, self._bounds = 0, list[Bound]()
 
@@ -88,31 +88,14 @@ class SignFinder:
                 found[bound.text] = bound
         return list(found.values())
 
-    def _drawn(self) -> list[list[fmpq]]:
-        """Points that meet the facts, on their boundary too. They rule out most false signs at once."""
-        generator, found = random.Random(0), list[list[fmpq]]()
-        known = [(fact, variables_of(fact.polynomial)) for fact in self.facts.known]
-        for _ in range(_DRAWS):
-            point = [fmpq(0)] * self.facts.context.nvars()
-            for unknown in self.facts.meanings:
-                # The unknowns come in the order in which they were made, which is that of falling numbers.
-                own = [fact for fact, variables in known if variables[0] == unknown]
-                point[unknown] = _drawn_value(own, unknown, point, generator)
-                if not all(sign_of(polynomial(*point)) <= signs for polynomial, signs in own):
-                    break
-            else:
-                found.append(point)
-                if len(found) == _SAMPLES:
-                    break
-        return found
-
-    def seen_signs(self, polynomial: Polynomial) -> frozenset[int]:
-        """Signs that it surely takes."""
-        return frozenset().union(*(sign_of(polynomial(*point)) for point in self.samples))
-
     def certificate(self, polynomial: Polynomial, *, strict: bool) -> Found | None:
         self._bounds, reduced = self.bounds, self.facts.reduced(polynomial)
+        goal = Fact(polynomial, POSITIVE if strict else NONNEGATIVE)
+        if not self.samples.signs(reduced) <= goal.signs:
+            return None
         for limits in _ROUNDS:
+            if limits == _ROUNDS[1] and self.is_refuted(goal):
+                return None
             self._steps_left = _STEPS
             if (found := self._positive(reduced, strict, _Level(frozenset(), *limits))) is not None:
                 return found
@@ -137,7 +120,7 @@ class SignFinder:
         wanted = POSITIVE if strict else NONNEGATIVE
         if self.facts.signs(Ratio(polynomial)) <= wanted:
             return Found(self.text(polynomial))
-        if polynomial.is_constant() or not self.seen_signs(polynomial) <= wanted or self._steps_left <= 0:
+        if polynomial.is_constant() or not self.samples.signs(polynomial) <= wanted or self._steps_left <= 0:
             return None
         if (key := (str(polynomial), strict, level)) not in self._known:
             self._steps_left -= 1
@@ -244,7 +227,7 @@ class SignFinder:
     ) -> Found | None:
         degree, width = len(parts) - 1, high.slope * low.offset + low.slope * high.offset
         coefficients = _bernstein(parts, low, high)
-        if any(-1 in self.seen_signs(each) for each in coefficients):
+        if any(-1 in self.samples.signs(each) for each in coefficients):
             return None
         if (divisor := self._inline(width, True, level._replace(cuts=0))) is None:
             return None
@@ -301,19 +284,3 @@ def _middle(low: _End, high: _End) -> fmpq:
     if len(ends) != 1:
         return sum(ends, fmpq(0)) / 2
     return ends[0] + (1 + 3 * abs(ends[0])) * (1 if low.slope != 0 else -1)
-
-
-def _drawn_value(facts: list[Any], unknown: int, point: list[fmpq], generator: random.Random) -> fmpq:
-    """A value within the bounds that the facts which are linear in the unknown set, at the others' values."""
-    lows, highs = [], []
-    for polynomial, signs in facts:
-        if polynomial.degrees()[unknown] == 1 and signs not in (NONZERO, ANY):
-            offset, slope = (part(*point) for part in coefficients_in(polynomial, unknown))
-            if slope and sign_of(-slope).isdisjoint(signs):
-                lows.append(-offset / slope)
-            if slope and sign_of(slope).isdisjoint(signs):
-                highs.append(-offset / slope)
-    if lows and highs:
-        return max(lows) + (min(highs) - max(lows)) * generator.choice(_SHARES)
-    distance = generator.choice([*_DISTANCES, *_SHARES])
-    return max(lows) + distance if lows else min(highs) - distance if highs else distance * generator.choice((1, -1))

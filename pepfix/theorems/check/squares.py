@@ -48,7 +48,7 @@ def found_squares(run: Any, rest: Scalar) -> Scalar:
     squares = run.item["squares"] = []
     while form := Scalar({key: weight for key, weight in form.items() if not run.facts.vanish([weight])}):
         pivots = sorted((i for i, j in form if i == j), reverse=True)
-        if wrong := [i for i in pivots if -1 in run.finder.seen_signs(form[i, i].signed)]:
+        if wrong := [i for i in pivots if -1 in run.finder.samples.signs(form[i, i].signed)]:
             # The check of this weight will find where it is negative.
             squares.append([_signed_text(run, form[wrong[0], wrong[0]]), run.basis[wrong[0]]])
             break
