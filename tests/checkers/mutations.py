@@ -95,6 +95,7 @@ def _inequalities(verdict):
     if isinstance(claim, table.Claim):
         return claim.x, claim.inequalities, claim.terms(claim.criterion), claim.terms(claim.initial, start=True)
     if isinstance(claim, chain.Claim):
+        claim = claim.in_plane()
         stages = [
             (stage.class_, stage.held.get(k, [None])[0], stage.state, stage.terms, stage.values)
             for k, stage in enumerate(claim.stages)
@@ -129,6 +130,18 @@ def require_true(verdict):
         assert outcome.lower < math.inf or rate.status != "tight"
 
 
+def _with_false_bound(document):
+    """Every stored bound is false once it is divided by 100, and no change of the proof may hide that."""
+    document = copy.deepcopy(document)
+    for case in document.get("cases", []):
+        if "induction" in case:
+            case["bounds"][0] = f"({case['bounds'][0]})/100"
+            case["induction"]["budget"] = f"({case['induction']['budget']})/100"
+    if document.get("upper", {}).get("bound"):
+        document["upper"]["bound"] = str(Fraction(document["upper"]["bound"]) / 100)
+    return document
+
+
 def outcomes(path, count, rng):
     """Try so many changes of a file, at all of its places in turn. Counts the refused, rejected and verified ones."""
     original, found = json.loads(path.read_text()), Counter()
@@ -136,7 +149,9 @@ def outcomes(path, count, rng):
     words, inequalities = before.words(), _inequalities(before)
     rng.shuffle(every)
     for number in range(count):
-        document = mutated(original, every[number % len(every)], rng)
+        document = mutated(
+            _with_false_bound(original) if rng.random() < 1 / 4 else original, every[number % len(every)], rng
+        )
         try:
             verdict = _verdict(document)
         except pepfix.InputError:

@@ -33,10 +33,15 @@ def _root(number):
     return Fraction(float(number) ** 0.5)
 
 
+def _inner(u, v):
+    """A vector may be the number 0."""
+    return u @ v if isinstance(u, Point) and isinstance(v, Point) else 0
+
+
 def value(text, names):
     functions = {name: item for name, item in names.items() if name.startswith("call_")}
     text = re.sub(r"\b([^\W\d]\w*)\(", r"call_\1(", text)
-    builtins = {"call_square": square, "call_inner": lambda u, v: u @ v, "call_sqrt": _root, "F": Fraction}
+    builtins = {"call_square": lambda u: _inner(u, u), "call_inner": _inner, "call_sqrt": _root, "F": Fraction}
     return eval(re.sub(r"\b([0-9]+)\b", r"F(\1)", text), {"__builtins__": {}} | builtins | functions, names)
 
 

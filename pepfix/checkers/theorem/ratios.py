@@ -11,7 +11,7 @@ from pepfix.checkers.fields import Malformed
 Polynomial = Any
 """A `flint.fmpq_mpoly`."""
 
-MAX_WORK = 2 * 10**9
+MAX_WORK = 10**9
 """In products of two machine words. It counts work and not time, so that no verdict depends on the machine."""
 MAX_DEGREE, MAX_TERMS, MAX_BITS = 1000, 3 * 10**6, 10**6
 _CALL_WORK, _GCD_WORK = 500, 20
@@ -44,14 +44,21 @@ def _words(polynomial: Polynomial) -> int:
     return 1 + max((coefficient.height_bits() for coefficient in polynomial.coeffs()), default=0) // 64
 
 
+def _spend_on_terms(first: Polynomial, second: Polynomial, products: int = 0) -> int:
+    """The work of adding or multiplying, in which long fractions are cancelled. Returns the words of a product."""
+    if _work_left.get() is None:
+        return 0
+    words = _words(first) + _words(second)
+    spend(products * words + (len(first) + len(second)) * words * math.isqrt(words) * _GCD_WORK)
+    return words
+
+
 def product(first: Polynomial, second: Polynomial) -> Polynomial:
     if first.is_one() or second.is_one():
         return second if first.is_one() else first
-    if _work_left.get() is not None:
-        words, degree = _words(first) + _words(second), int(first.total_degree() + second.total_degree())
-        spend(len(first) * len(second) * words + (len(first) + len(second)) * words * math.isqrt(words) * _GCD_WORK)
-        if degree > MAX_DEGREE or 64 * words > MAX_BITS:
-            raise Oversized("the theorem is oversized: a formula has too high a degree or too many digits")
+    words = _spend_on_terms(first, second, len(first) * len(second))
+    if words and (first.total_degree() + second.total_degree() > MAX_DEGREE or 64 * words > MAX_BITS):
+        raise Oversized("the theorem is oversized: a formula has too high a degree or too many digits")
     return first * second
 
 
@@ -120,7 +127,7 @@ class Ratio:
             return NotImplemented
         if not (self and other):
             return self or other
-        spend(len(self.top) + len(other.top))
+        _spend_on_terms(self.top, other.top)
         if self.bottom == other.bottom:
             return Ratio(self.top + other.top, self.bottom)
         mine, theirs = _cancelled(self.bottom, other.bottom)
@@ -130,7 +137,7 @@ class Ratio:
         if isinstance(other, int):
             if other == 1:
                 return self
-            spend(len(self.top))
+            _spend_on_terms(self.top, self.bottom)
             return Ratio(self.top * other, self.bottom, is_reduced=True)
         if not isinstance(other, Ratio):
             return NotImplemented

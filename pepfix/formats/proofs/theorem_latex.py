@@ -221,9 +221,7 @@ class _Writer:
 
     def proof(self, case: Case, number: int) -> Iterator[str]:
         notation = self.notation = LatexNotation(self.claim, case)
-        reason = (
-            "In each the two sides differ by a constant $\\ge 0$, and no inequality or square has a negative weight."
-        )
+        reason = "In each the sides differ by a constant $\\ge 0$, and no inequality or square has a negative weight."
         self.remarks = {reason: None}
         defined = [
             line
