@@ -15,7 +15,7 @@ from pepfix.proofs.model import bounds, exact
 from tests import known_rates
 from tests.random_models import as_model
 
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parent.parent / "checkers" / "samples"
 TENTH = Fraction(1, 10)
 
 

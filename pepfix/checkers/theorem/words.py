@@ -192,7 +192,8 @@ class Notation(Writer):
             case claims.Call() if not is_inline:
                 yield self.membership(statement, own, now)
             case claims.ImplicitCall(name, _, _, source, step):
-                move = Name(name) if plain(step) == "1" else Product(((1, step), (1, Name(name))))
+                factors = step.factors if isinstance(step, Product) else ((1, step),)
+                move = Name(name) if plain(step) == "1" else Product((*factors, (1, Name(name))))
                 terms = source.terms if isinstance(source, Sum) else ((1, source),)
                 yield f"{self.point(statement, now)} = {self.formula(Sum((*terms, (-1, move))), now)}"
                 if not is_inline:
@@ -232,6 +233,8 @@ class Notation(Writer):
             found = classes.properties(class_.kind, given, number)
             after = [each for each in found if each.startswith(("curvature", "subgradients"))]
             before = ", ".join(each for each in found if each not in after)
+            if given.get("lipschitz") == "1":
+                before = before.replace(f"{number('lipschitz')}-Lipschitz", "nonexpansive")
             words = " ".join(filter(None, ["a", before, class_.kind, "with " * bool(after) + " and ".join(after)]))
         if not class_.stated:
             return words

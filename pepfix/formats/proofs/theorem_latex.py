@@ -67,7 +67,7 @@ class _Writer:
     def statement(self) -> Iterator[str]:
         claim, notation = self.claim, self.notation
         named = [f"${notation.symbol(name)}$ be {notation.class_words(own)}" for name, own in claim.classes.items()]
-        yield f"On a real Hilbert space, let {'; and let '.join(named)}." if named else "Take a real Hilbert space."
+        yield f"Let {', and '.join(named)} on a real Hilbert space." if named else "Take a real Hilbert space."
         if before := notation.lines("setup"):
             yield f"Assume that\n{self.equation('assumptions', before, '.')}"
         after = notation.lines("finish")

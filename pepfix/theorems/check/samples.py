@@ -1,6 +1,7 @@
 """Points that meet some facts, on their boundary too. They rule out most false signs at once, and prove nothing."""
 
 import random
+from typing import Any
 
 import flint
 from flint import fmpq, fmpq_poly
@@ -32,7 +33,8 @@ def _drawn(facts: list[Fact], unknown: int, point: list[fmpq], generator: random
             highs += [-own[0] / own[1]] * sign_of(own[1]).isdisjoint(signs)
         elif signs == ZERO:
             with flint.ctx.workprec(_ROOT_BITS):
-                roots = [root.real.mid().man_exp() for root, _ in own.complex_roots() if root.imag == 0]
+                enclosed: Any = own.complex_roots()
+                roots = [root.real.mid().man_exp() for root, _ in enclosed if root.imag == 0]
             if roots:
                 mantissa, exponent = generator.choice(roots)
                 return mantissa * fmpq(2) ** int(exponent)
