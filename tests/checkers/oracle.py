@@ -81,7 +81,7 @@ def real_run(method, n, parameters):
     zero = 0 * square(origin := 0 * model.point())
     for item in method.get("classes", []):
         member = members[item["name"]] = _member(model, item, fixed, [None, *members.values()][-1])
-        fixed[f"call_{item['name']}"] = member
+        fixed[f"call_{item['name']}"] = lambda x, member=member: member(x if isinstance(x, Point) else origin)
 
     def vector(text, names):
         return origin + found if isinstance(found := value(text, names), Point) else origin

@@ -5,8 +5,11 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from flint import fmpq
 
 import pepfix
+from pepfix.analysis import question as analysis_question
+from pepfix.checkers.questions import KINDS, Question
 from pepfix.checkers.verdict import Verdict, check
 from pepfix.proofs.certificate import verify_document
 
@@ -147,3 +150,15 @@ def test_only_the_checker_makes_a_verdict(halpern):
     with pytest.raises(TypeError, match="makes a verdict"):
         Verdict(claim=rejected.claim, document=halpern, describe=rejected.describe, seal=object())
     assert not pickle.loads(pickle.dumps(rejected)) and pickle.loads(pickle.dumps(check(halpern)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_question_has_the_words_that_rate_gives_it(kind):
+    values = (Fraction(1, 3), Fraction(3, 4))[-len(KINDS[kind].parameters) :] if KINDS[kind].parameters else ()
+    words = Question(kind, tuple(fmpq(*value.as_integer_ratio()) for value in values), "inner", "distance").words(1)
+    asked = analysis_question.Question.parse(words["operator"], "inner", "distance")
+    assert (asked.operator.definition, asked.operator.words) == (
+        words["operator_inequality"],
+        words["operator_meaning"],
+    )
+    assert asked.inequality(1, "rate") == words["inequality"]
