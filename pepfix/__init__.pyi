@@ -4,9 +4,9 @@ from .analysis.cvxpy_model import cvxpy_model as cvxpy_model
 from .analysis.model.worst_run import ModelWorstCase as ModelWorstCase
 from .analysis.practice import BoundCheck as BoundCheck
 from .analysis.practice import check_bound as check_bound
-from .analysis.rate import RateResult as RateResult
 from .analysis.rate import rate as rate
-from .analysis.worst_case import WorstCase as WorstCase
+from .analysis.result import RateResult as RateResult
+from .analysis.table.worst_case import WorstCase as WorstCase
 from .analysis.worst_case import worst_case as worst_case
 from .batches.samples.sampling import SampleResult as SampleResult
 from .batches.samples.sampling import sample as sample

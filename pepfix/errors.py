@@ -19,6 +19,10 @@ class InputError(ValueError):
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
 
 
+class NoCertificate(InputError):
+    """The rate has no multipliers that hold in exact arithmetic."""
+
+
 def excerpt(text: object, limit: int = 40) -> str:
     """Quote a user's text for a message: short, and with control characters escaped."""
     shown = str(text)

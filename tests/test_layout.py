@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "pepfix"
-COMMON = {"arguments", "errors", "machine", "nesterov_todd", "typesetting"}
+COMMON = {"arguments", "errors", "machine", "nesterov_todd", "rationals", "typesetting"}
 DATA_TYPES = {"checkers", "methods", "models", "analysis", "proofs", "theorems", "batches", "design", "conic"}
 MAY_IMPORT = {
     "methods": set(),

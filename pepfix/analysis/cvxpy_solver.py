@@ -15,10 +15,11 @@ import scipy.linalg
 
 from pepfix.analysis.cvxpy_model import problem_of
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
-from pepfix.analysis.engine.dense_system import Iterate, iterates
+from pepfix.analysis.engine.dense_system import Iterate
 from pepfix.analysis.engine.forms import NOTHING
 from pepfix.analysis.engine.program import Dual
 from pepfix.analysis.engine.search import Budget, search
+from pepfix.analysis.engine.solver import iterates
 from pepfix.analysis.engine.upper_check import slack_matrix
 from pepfix.analysis.standard_form import StandardForm
 from pepfix.errors import InputError, excerpt
@@ -129,8 +130,8 @@ def _offer_mended(bracket: Bracket, run: tuple[np.ndarray, np.ndarray], found: n
             needed = -scipy.linalg.eigvalsh(slack_matrix(posed, weights), inner)[0]
         except (np.linalg.LinAlgError, ValueError):
             return
-        # Making the scalars cancel moves the multipliers again, so the check may ask for more of the anchor.
-        share = 1.1 * max(needed, 0) + (10 * extra if rows.scalars.size or posed.equalities else 0) + 1e-11
+        # The check allows for rounding and makes the scalars cancel, so it may ask for more of the anchor.
+        share = 1.1 * max(needed, 0) + 10 * extra
         weights = (weights + share * inside) / (1 + share)
         bound = float(weights @ rows.constants + posed.objective.constants[0])
         dual = Dual(program.pairs, weights[:count], bound, anchor.frame, others=weights[count:], scalars=anchor.scalars)

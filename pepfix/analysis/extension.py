@@ -13,7 +13,8 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pepfix.analysis.engine.forms import ROUNDING, inner_products, row_norms
+from pepfix.analysis.engine.forms import inner_products, row_norms
+from pepfix.analysis.engine.rounding import ROUNDING
 from pepfix.errors import InputError
 
 

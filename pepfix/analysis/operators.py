@@ -1,130 +1,16 @@
 """Operator classes, as inequalities between every two points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from operator import ge, gt, le, lt
-from typing import Any, Literal
 
+from pepfix.checkers.questions import KINDS, Members, named_sector
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.numbers import exact_real, exact_text
 
 Factor = tuple[Fraction, Fraction]
-Members = Literal["sector", "functions", "monotone"]
-"""What μ and L describe: the ball of ΔF, the curvature of f with F = ∇f, or a monotone, L-Lipschitz F."""
-
-NOTATION = "F = I - T, and d is the difference between any two points"
 
 _LARGEST = 10**50
-_COMPARISONS = {"<": lt, "<=": le, ">": gt, ">=": ge}
-
-
-@dataclass(frozen=True)
-class Kind:
-    """A family of classes. Its parameters may be numbers or symbols, and its texts name them in braces."""
-
-    parameters: tuple[str, ...]
-    sector: Callable[..., tuple[Any, Any]]
-    """μ and L, from the parameters."""
-    inequality: str
-    words: str
-    conditions: tuple[str, ...] = ()
-    """What the parameters must satisfy, each as `left comparison right`."""
-    split: bool = False
-    members: Members = "sector"
-
-    def comparisons(self, values: Sequence[Any]) -> list[tuple[Any, Any, str]]:
-        """The conditions at these values, as (left, right, comparison)."""
-        known = dict(zip(self.parameters, values, strict=True)) | {"0": 0, "1": 1}
-        return [(known[left], known[right], sign) for left, sign, right in map(str.split, self.conditions)]
-
-    def filled(self, text: str, values: Sequence[str]) -> str:
-        enclosed = (f"({value})" if "/" in value or value.startswith("-") else value for value in values)
-        return text.format(**dict(zip(self.parameters, enclosed, strict=True)))
-
-
-KINDS = {
-    "nonexpansive": Kind(
-        (), lambda: (Fraction(0), Fraction(2)), "||dT|| <= ||dx||", "T moves no two points further apart"
-    ),
-    "firmly-nonexpansive": Kind(
-        (),
-        lambda: (Fraction(0), Fraction(1)),
-        "||dT||^2 <= Re<dT, dx>",
-        "T is a resolvent, such as a projection or a proximal map",
-    ),
-    "lipschitz": Kind(
-        ("q",), lambda q: (1 - q, 1 + q), "||dT|| <= {q} ||dx||", "T has the Lipschitz constant {q}", ("q >= 0",)
-    ),
-    "contraction": Kind(
-        ("q",),
-        lambda q: (1 - q, 1 + q),
-        "||dT|| <= {q} ||dx||",
-        "T shrinks every distance to at most {q} times its length",
-        ("q >= 0", "q < 1"),
-    ),
-    "averaged": Kind(
-        ("a",),
-        lambda a: (0 * a, 2 * a),
-        "||dF||^2 <= 2 * {a} Re<dF, dx>",
-        "T = (1 - {a}) I + {a} N for a nonexpansive N",
-        ("a > 0", "a <= 1"),
-    ),
-    "cocoercive": Kind(
-        ("L",),
-        lambda upper: (0 * upper, upper),
-        "||dF||^2 <= {L} Re<dF, dx>",
-        "F is cocoercive with the constant 1/{L}, and so {L}-Lipschitz",
-        ("L > 0",),
-    ),
-    "sector": Kind(
-        ("mu", "L"),
-        lambda mu, upper: (mu, upper),
-        "Re<dF - {mu} dx, {L} dx - dF> >= 0",
-        "dF lies in the ball with a diameter from {mu} dx to {L} dx",
-        ("L > 0", "mu <= L"),
-    ),
-    "monotone-cocoercive": Kind(
-        ("mu", "L"),
-        lambda mu, upper: (mu, upper),
-        "Re<dF, dx> >= {mu} ||dx||^2 and ||dF||^2 <= {L} Re<dF, dx>",
-        "F is {mu}-strongly monotone, and cocoercive with the constant 1/{L}",
-        ("L > 0", "mu <= L", "mu >= 0"),
-        split=True,
-    ),
-    "monotone-lipschitz": Kind(
-        ("L",),
-        lambda upper: (0 * upper, upper),
-        "<dF, dx> >= 0 and ||dF|| <= {L} ||dx||",
-        "F is monotone and {L}-Lipschitz",
-        ("L > 0",),
-        members="monotone",
-    ),
-    "smooth-convex": Kind(
-        ("L",),
-        lambda upper: (0 * upper, upper),
-        "F = grad f, <dF, dx> >= 0 and ||dF|| <= {L} ||dx||",
-        "F is the gradient of a convex, {L}-smooth function f",
-        ("L > 0",),
-        members="functions",
-    ),
-    "smooth-strongly-convex": Kind(
-        ("mu", "L"),
-        lambda mu, upper: (mu, upper),
-        "F = grad f, <dF, dx> >= {mu} ||dx||^2 and ||dF|| <= {L} ||dx||",
-        "F is the gradient of a {mu}-strongly convex, {L}-smooth function f",
-        ("L > 0", "mu <= L", "mu >= 0"),
-        members="functions",
-    ),
-    "smooth": Kind(
-        ("L",),
-        lambda upper: (-upper, upper),
-        "F = grad f, f >= f(x*) and ||dF|| <= {L} ||dx||",
-        "F is the gradient of a {L}-smooth function f, convex or not, with a global minimum at x*",
-        ("L > 0",),
-        members="functions",
-    ),
-}
 
 
 def _usage(kind: str) -> str:
@@ -197,7 +83,7 @@ def operator_class(text: str) -> OperatorClass:
     if len(cells) != len(names):
         raise InputError(f"operator class {excerpt(text)} must be written as {_usage(kind)}")
     values = [exact_real(cell, f"{name} of {kind}") for name, cell in zip(names, cells, strict=True)]
-    if not all(_COMPARISONS[sign](left, right) for left, right, sign in KINDS[kind].comparisons(values)):
+    if not KINDS[kind].admits(values):
         advice = "; use lipschitz:q for a larger q" * (kind == "contraction")
         raise InputError(f"operator class {excerpt(text)} needs {' and '.join(KINDS[kind].conditions)}{advice}")
     chosen = _member(kind, values, kind + colon + ",".join(cells))
@@ -209,18 +95,12 @@ def operator_class(text: str) -> OperatorClass:
 
 def class_of_sector(mu: Fraction, upper: Fraction, *, split: bool) -> OperatorClass:
     """The class with this μ and L, under its most familiar name."""
-    if split:
-        return _member("monotone-cocoercive", [mu, upper])
-    if mu == 0 and upper in (1, 2):
-        return _member("nonexpansive" if upper == 2 else "firmly-nonexpansive", [])
-    if mu + upper == 2:
-        return _member("contraction" if mu > 0 else "lipschitz", [upper - 1])
-    return _member("cocoercive", [upper]) if mu == 0 else _member("sector", [mu, upper])
+    return _member("monotone-cocoercive", [mu, upper]) if split else _member(*named_sector(mu, upper))
 
 
 def _member(kind: str, values: Sequence[Fraction], name: str | None = None) -> OperatorClass:
     family, texts = KINDS[kind], [exact_text(value) for value in values]
-    mu, upper = family.sector(*values)
+    mu, upper = map(Fraction, family.sector(*values))
     name = name or f"{kind}:{','.join(texts)}".rstrip(":")
     definition, words = family.filled(family.inequality, texts), family.filled(family.words, texts)
     return OperatorClass(mu, upper, family.split, name, definition, words, family.members)

@@ -3,17 +3,8 @@
 from dataclasses import dataclass
 
 from pepfix.analysis.operators import OperatorClass, operator_class
+from pepfix.checkers.questions import CRITERIA, INITIALS
 from pepfix.errors import InputError, excerpt
-
-CRITERIA = {
-    "residual": "||F x_{n}||^2",
-    "residual-sum": "sum_(i=0..{n}) ||F x_i||^2",
-    "inner": "Re<F x_{n}, x_{n} - x*>",
-    "distance": "||x_{n} - x*||^2",
-    "best-residual": "min_(i=0..{n}) ||F x_i||^2",
-    "value": "f(x_{n}) - f*",
-}
-INITIALS = {"distance": "||x_0 - x*||^2", "residual": "||F x_0||^2", "value": "(f(x_0) - f*)"}
 
 
 @dataclass(frozen=True)

@@ -3,23 +3,20 @@
 import decimal
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from fractions import Fraction
+from typing import Literal
 
-from pepfix.analysis.engine.bracket import Bracket
-from pepfix.analysis.question import Question
-from pepfix.analysis.table.as_model import TableModel
+from pepfix.analysis.engine.bracket import End, is_closed
+from pepfix.analysis.outcome import Outcome
 from pepfix.analysis.table.closed_forms import closed_form
-from pepfix.analysis.table.program import GramProgram
 from pepfix.arguments import require_type
-from pepfix.errors import InputError
-from pepfix.methods.shapes import MAX_STEPS
+from pepfix.methods.numbers import enclosure
 from pepfix.methods.table import Method
-from pepfix.models.statement import Statement
 from pepfix.typesetting import display, formula
 
-if TYPE_CHECKING:
-    from pepfix.analysis.chain.solving import Chained
-    from pepfix.analysis.model.solved import Solved
+_NARROW = Fraction(1, 10**14)
+
+Status = Literal["tight", "bound", "unbounded", "infeasible"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +25,7 @@ class RateResult:
 
     upper: float
     lower: float
-    status: Literal["tight", "bound", "unbounded", "infeasible"]
+    status: Status
     reason: str | None
     """Why the status is only `bound`: time, memory, interrupted, precision or class. For a model that is `unbounded`
     or `infeasible`, what was checked."""
@@ -36,61 +33,61 @@ class RateResult:
     """The table. A model has none."""
     solver: str
     seconds: float
-    _question: Question | None = field(repr=False)
-    _bracket: Bracket[GramProgram] | None = field(repr=False)
-    _solved: "Solved | None" = field(default=None, repr=False)
-    """The outcome for a model, or for a table that was posed as one."""
-    _posed: TableModel | None = field(default=None, repr=False)
-    _chained: "Chained | None" = field(default=None, repr=False)
-    """The outcome of a chain, in place of the three above. See `dense_if_short`."""
-    _model: Statement | None = field(default=None, repr=False)
-    """The model, if it was solved as a chain."""
+    _outcome: Outcome = field(repr=False)
 
     @property
-    def _statement(self) -> Statement | None:
-        return self._solved.statement if self._solved else self._model
+    def exact_upper(self) -> Fraction | float:
+        """`upper` as a fraction, with all the digits that it has. An infinite end stays a float."""
+        return _exact(self._outcome.upper)
+
+    @property
+    def exact_lower(self) -> Fraction | float:
+        return _exact(self._outcome.lower)
+
+    @property
+    def guess(self) -> str | None:
+        """A fraction or a simple algebraic number in a bracket of many digits. It is proved if the ends are equal."""
+        from pepfix.analysis.exact.guessing import guessed_form
+
+        lower, upper = self.exact_lower, self.exact_upper
+        if not (isinstance(lower, Fraction) and isinstance(upper, Fraction)):
+            return None
+        return guessed_form(lower, upper) if upper - lower <= _NARROW * abs(upper) else None
 
     @property
     def relaxation_lower(self) -> float:
         """A lower bound on the program's value. It is above `lower` only if a class's inequalities are not exact."""
-        source = self._solved or self._bracket
-        return max(source.attained, self.lower) if source else self.lower
-
-    @property
-    def _table(self) -> Method:
-        """`method`, where the caller knows that there is one."""
-        assert self.method is not None
-        return self.method
+        return max(_outwards(self._outcome.relaxation_lower)[0], self.lower)
 
     @property
     def steps(self) -> int | None:
         """For a model, those of its longest `repeat`, if it has one."""
-        return self.method.steps if self.method else self._statement.steps if self._statement else None
+        method, _, statement = self._outcome.subject
+        return method.steps if method else statement.steps if statement else None
 
     @property
     def operator(self) -> str:
-        return self._question.operator.name if self._question else "model"
+        return question.operator.name if (question := self._outcome.subject.question) else "model"
 
     @property
     def criterion(self) -> str:
-        return self._question.criterion if self._question else "measure"
+        return question.criterion if (question := self._outcome.subject.question) else "measure"
 
     @property
     def initial(self) -> str:
-        return self._question.initial if self._question else "assumptions"
+        return question.initial if (question := self._outcome.subject.question) else "assumptions"
 
     @property
     def inequality(self) -> str:
         """What `upper` claims, in full, with the bound rounded up."""
-        bound = rounded_text(self.upper, up=True)
-        if self.method is None or self._question is None:
-            return f"measure <= {bound}"
-        return self._question.inequality(self.method.steps, bound)
+        (method, question, _), bound = self._outcome.subject, rounded_text(self.upper, up=True)
+        return question.inequality(method.steps, bound) if method and question else f"measure <= {bound}"
 
     @property
     def closed_form(self) -> str | None:
         """The published formula for this table and question, if there is one."""
-        form = self.method and self._question and closed_form(self.method, self._question, self.lower, self.upper)
+        method, question, _ = self._outcome.subject
+        form = method and question and closed_form(method, question, self.lower, self.upper)
         return str(form) if form else None
 
     def _repr_latex_(self) -> str:
@@ -100,23 +97,47 @@ class RateResult:
         return display(claim, f"bound: {self.reason}" if self.reason else self.status)
 
 
+def _exact(end: End) -> Fraction | float:
+    return end if end in (math.inf, -math.inf) else Fraction(end)
+
+
+def _outwards(end: End) -> tuple[float, float]:
+    """The floats below and above."""
+    return enclosure(end) if isinstance(end, Fraction) else (float(end), float(end))
+
+
+def result_of(outcome: Outcome, tolerance: float, *, solver: str, seconds: float) -> RateResult:
+    """The one place where a rate gets its status."""
+    lower, upper, relaxed = _exact(outcome.lower), _exact(outcome.upper), _exact(outcome.relaxation_lower)
+    if max(lower, relaxed) > upper:
+        raise ArithmeticError(f"the checked bounds {lower} and {upper} contradict each other; this is a bug in pepfix")
+    status: Status = "bound"
+    reason: str | None = outcome.stopped or "precision"
+    if upper == -math.inf:
+        status, reason = "infeasible", "a weighted sum of the assumptions and the classes' inequalities is negative"
+    elif lower == math.inf:
+        stretched = "a run that meets the assumptions can be stretched to raise the measure without end"
+        status, reason = "unbounded", stretched if outcome.subject.statement else None
+    elif is_closed(lower, upper, outcome.unit, tolerance):
+        status, reason = "tight", None
+    elif relaxed == math.inf or is_closed(relaxed, upper, outcome.unit, tolerance):
+        reason = "class"
+    ends = {"upper": _outwards(outcome.upper)[1], "lower": _outwards(outcome.lower)[0]}
+    method = outcome.subject.method
+    return RateResult(
+        **ends, status=status, reason=reason, method=method, solver=solver, seconds=seconds, _outcome=outcome
+    )
+
+
 def require_rate(result: object, function: str) -> None:
     wanted = f"the result of rate: call {function}(pepfix.rate(method)), or pass design.rate for a design"
     require_type(result, RateResult, function, wanted)
 
 
-def plain_table(result: RateResult, function: str) -> tuple[Method, Question]:
-    """The table and the question of a result, for a `function` that knows only a table's own program."""
-    if result.method is None or result._question is None:
-        raise InputError(f"{function} does not take the rate of a model")
-    if result.method.steps > MAX_STEPS:
-        raise InputError(f"{function} takes more than {MAX_STEPS:,} steps only where the rate came from a chain")
-    return result.method, result._question.plain(function)
-
-
-def rounded_text(bound: float, *, up: bool) -> str:
-    """Ten digits of a bound, rounded outwards so that the printed number is a bound too."""
-    if not math.isfinite(bound):
+def rounded_text(bound: End, *, up: bool, digits: int = 10) -> str:
+    """So many digits of a bound, rounded outwards so that the printed number is a bound too."""
+    if bound in (math.inf, -math.inf):
         return "-infinity" if bound < 0 else "infinity"
-    context = decimal.Context(prec=10, rounding=decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
-    return f"{float(context.create_decimal(bound)):.10g}"
+    context = decimal.Context(prec=digits, rounding=decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
+    short = context.normalize(context.divide(*Fraction(bound).as_integer_ratio()))
+    return f"{float(short):.10g}" if digits <= 10 else format(short, "f" if -5 < short.adjusted() < digits else "e")

@@ -1,6 +1,6 @@
 """What a rate is asked of: a table with its question, or a model."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from pepfix.analysis.question import Question
 from pepfix.errors import InputError
@@ -8,8 +8,31 @@ from pepfix.methods.table import Method, as_method
 from pepfix.models.model import Model, statement_of
 from pepfix.models.statement import Statement
 
-if TYPE_CHECKING:
-    pass
+
+class Subject(NamedTuple):
+    """Either the first two, or the last."""
+
+    method: Method | None = None
+    question: Question | None = None
+    statement: Statement | None = None
+
+    @classmethod
+    def of(cls, table: Any, operator: str, criterion: str, initial: str, form: str) -> "Subject":
+        asked = table_question(table, operator, criterion, initial, form)
+        return cls(*asked) if asked else cls(statement=numeric_statement(table))
+
+    @property
+    def table(self) -> tuple[Method, Question]:
+        assert self.method is not None
+        assert self.question is not None
+        return self.method, self.question
+
+    @property
+    def evaluations(self) -> list[int]:
+        """Of each function or operator."""
+        if self.statement is None:
+            return [self.table[0].steps + 1]
+        return [0, *(len(record.evaluations) for record in self.statement.records)]
 
 
 def table_question(

@@ -88,14 +88,19 @@ def is_affine(class_: Class, run: Run) -> bool:
 
 def attained(claim: Claim, lower: Any) -> Any:
     """The least measure on the certificate's worst case."""
-    run = Run(claim, lower)
+    value = least_measure(claim, run := Run(claim, lower))
+    for class_ in claim.classes:
+        if not (class_.is_exact or is_affine(class_, run)):
+            raise Refuted(f"lower bound: for the class of {class_.name!r:.40} only an affine worst case counts")
+    return value
+
+
+def least_measure(claim: Claim, run: Run) -> Any:
+    """That of a run which meets all inequalities, whether or not it lies on members of the classes."""
     for key, condition in claim.conditions.items():
         if pairs := run.broken(condition):
             where = f" at the pair {pairs[0]}" * (key[0] != "assumption" and condition.relation != "semidefinite")
             raise Refuted(f"lower bound: the worst case breaks {claim.named(key)}{where}")
-    for class_ in claim.classes:
-        if not (class_.is_exact or is_affine(class_, run)):
-            raise Refuted(f"lower bound: for the class of {class_.name!r:.40} only an affine worst case counts")
     *growing, least = min(map(run, claim.measures))
     if growing and growing <= run.zero[1:]:
         raise Refuted("lower bound: a measure does not grow along the worst case")

@@ -43,6 +43,9 @@ class Kind:
         known = dict(zip(self.parameters, values, strict=True)) | {"0": 0, "1": 1}
         return [(known[left], known[right], sign) for left, sign, right in map(str.split, self.conditions)]
 
+    def admits(self, values: Sequence[Any]) -> bool:
+        return all(_COMPARISONS[sign](left, right) for left, right, sign in self.comparisons(values))
+
     def filled(self, text: str, values: Sequence[str]) -> str:
         enclosed = (f"({value})" if "/" in value or value.startswith("-") else value for value in values)
         return text.format(**dict(zip(self.parameters, enclosed, strict=True)))
@@ -151,8 +154,7 @@ class Question(NamedTuple):
         if family is None or len(self.values) != len(family.parameters):
             return False
         names = {*CRITERIA} - ({"value"} if family.members != "functions" else set())
-        holds = (_COMPARISONS[sign](left, right) for left, right, sign in family.comparisons(self.values))
-        return self.criterion in names and self.initial in names & INITIALS.keys() and all(holds)
+        return self.criterion in names and self.initial in names & INITIALS.keys() and family.admits(self.values)
 
     @property
     def sector(self) -> tuple[Any, Any]:

@@ -32,7 +32,8 @@ def _root(
 
 
 def _class_help() -> str:
-    from pepfix.analysis.operators import NOTATION, definitions
+    from pepfix.analysis.operators import definitions
+    from pepfix.checkers.questions import NOTATION
 
     entries = (f"  {name}\n      {inequality}\n      {words}" for name, (inequality, words) in definitions().items())
     return f"The classes of --operator, where {NOTATION}:\n\n\b\n" + "\n".join(entries)

@@ -5,7 +5,7 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from pepfix.proofs.rationals import decimal_text, fraction_text, rounded, to_flint
+from pepfix.rationals import decimal_text, fraction_text, rounded, to_flint
 
 _SHORT, _DIGITS, _DIGITS_OF_FLOATS, _MOST_DIGITS = 40, 10, 15, 200
 _SIMPLE = 10**6

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pepfix.analysis.operators import operator_class
-from pepfix.analysis.question import CRITERIA, INITIALS
+from pepfix.checkers.questions import CRITERIA, INITIALS
 from pepfix.cli._builders import RUN_NOTICE, is_builder
 from pepfix.errors import InputError
 from pepfix.methods.named import PARAMETERS, named_method

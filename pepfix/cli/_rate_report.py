@@ -4,17 +4,20 @@ import json
 import math
 from typing import Any
 
+from pepfix.analysis.engine.bracket import End
 from pepfix.analysis.operators import operator_class
 from pepfix.analysis.result import RateResult, rounded_text
 from pepfix.cli._claim_report import class_fields
 from pepfix.cli._output import Outputs, warn
+from pepfix.errors import NoCertificate
 from pepfix.formats.atomic import write_text
 
 _REASONS = {
     "time": "the time limit ended the search",
     "memory": "more pairs would not fit in memory",
     "interrupted": "the search was interrupted",
-    "precision": "the solver's precision ran out",
+    "precision": "the solver's precision ran out. More digits may close the bracket: allow them more time with "
+    "--time-limit, or ask for them with --digits 10. Fewer steps, or fractions in place of floats, help too",
     "class": "the class's inequalities are only necessary, so only a linear member counts as a lower bound",
 }
 
@@ -33,10 +36,11 @@ def rate_json(result: RateResult, source: str | None = None, steps: int | None =
 
 
 def _classes(result: RateResult) -> dict[str, str]:
-    assert result._statement is not None
+    statement = result._outcome.subject.statement
+    assert statement is not None
     return {
         record.name: f"{record.class_}; evaluated at {count} point{'s' * (count != 1)}"
-        for record in result._statement.records
+        for record in statement.records
         for count in [len(record.evaluations)]
     }
 
@@ -51,11 +55,11 @@ def _subject(result: RateResult, source: str | None, steps: int | None) -> dict[
     return {"method": method, **class_fields(operator.name, operator.definition, operator.words)}
 
 
-def _bracket(lower: float, upper: float) -> str:
-    ends = f"[{rounded_text(lower, up=False)}, {rounded_text(upper, up=True)}]"
-    if not math.isfinite(upper - lower):
+def _bracket(lower: End, upper: End, digits: int = 10) -> str:
+    ends = f"[{rounded_text(lower, up=False, digits=digits)}, {rounded_text(upper, up=True, digits=digits)}]"
+    if not math.isfinite(gap := float(upper - lower)):
         return ends
-    return f"{ends}, gap {upper - lower:.1e}" if lower <= 0 else f"{ends}, relative gap {1 - lower / upper:.1e}"
+    return f"{ends}, gap {gap:.1e}" if lower <= 0 else f"{ends}, relative gap {gap / upper:.1e}"
 
 
 def rate_text(result: RateResult, source: str | None = None, steps: int | None = None) -> dict[str, str | None]:
@@ -66,7 +70,7 @@ def rate_text(result: RateResult, source: str | None = None, steps: int | None =
         claim = result.inequality.replace("infinity", "tau")
         why = result.reason or "take F = eps * I with eps near 0"
         return fields | {"status": f"unbounded: no finite tau gives {claim}; {why}"}
-    is_relaxed = result._solved is not None and result.relaxation_lower > result.lower and result.status != "tight"
+    is_relaxed = result.relaxation_lower > result.lower and result.status != "tight"
     return fields | {
         "rate": result.inequality,
         "bracket": _bracket(result.lower, result.upper),
@@ -74,6 +78,18 @@ def rate_text(result: RateResult, source: str | None = None, steps: int | None =
         "closed form": result.closed_form,
         "status": f"bound: {_REASONS.get(result.reason, result.reason)}" if result.reason else result.status,
     }
+
+
+def add_digits(result: RateResult, digits: int, fields: dict[str, Any], text: dict[str, str | None]) -> None:
+    """Give the ends in full, with the closed form that they suggest."""
+    from pepfix.cli._proof_report import bounds_json
+
+    lower, upper, guess = result.exact_lower, result.exact_upper, result.guess
+    fields |= {key: value for key, value in bounds_json(lower, upper).items() if "exact" in key} | {"guess": guess}
+    if "bracket" in text:
+        text["bracket"] = _bracket(lower, upper, digits + 2)
+        text["exact" if lower == upper else "guess"] = guess and guess + " (not proved)" * (lower != upper)
+        text["status"] = text.pop("status")
 
 
 def add_proof(
@@ -90,7 +106,6 @@ def add_proof(
     from pepfix.cli._proof_report import bounds_json, bounds_text
     from pepfix.formats.proofs.certificate import write_certificate
     from pepfix.formats.proofs.certificate_latex import document_latex
-    from pepfix.proofs.certificate import NoCertificate
     from pepfix.proofs.certifying import certify
 
     fields["certificate"] = None

@@ -16,7 +16,6 @@ from pepfix.cli._reading import noted_table
 from pepfix.design.families import FAMILIES
 from pepfix.design.multistart import DesignResult
 from pepfix.design.table_design import design_steps
-from pepfix.design.tuning import tune
 from pepfix.errors import InputError, excerpt
 from pepfix.formats.tables.files import check_table_name, write_table
 
@@ -132,6 +131,8 @@ def _tuning(
     source: str, steps: int | None, free: list[str] | None, settings: list[str] | None, spare: list[str]
 ) -> tuple[str, "functools.partial[DesignResult]"]:
     """What the model is called, and the call that tunes it. --set on the free parameters says where to start."""
+    from pepfix.design.tuning import tune
+
     if not is_builder(source):
         raise InputError(f"expected FILE.py, not {excerpt(source)}; a table to start from is given with --start")
     if spare:

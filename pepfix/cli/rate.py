@@ -15,13 +15,13 @@ from pepfix.analysis.result import RateResult
 from pepfix.cli import _rate_options as options
 from pepfix.cli._builders import Settings, file_of, is_builder, load_builder, require_file
 from pepfix.cli._output import JsonFlag, Outputs, check_outputs, print_fields, progress_line, warn
-from pepfix.cli._rate_report import add_proof, rate_json, rate_text
+from pepfix.cli._rate_report import add_digits, add_proof, rate_json, rate_text
 from pepfix.errors import InputError
 from pepfix.plots.figure import check_figure_path, save_figure
 
 if TYPE_CHECKING:
     from pepfix.analysis.model.worst_run import ModelWorstCase
-    from pepfix.analysis.worst_case import WorstCase
+    from pepfix.analysis.table.worst_case import WorstCase
 
 
 @contextlib.contextmanager
@@ -56,6 +56,7 @@ def command(
     initial: options.Initial = "distance",
     solver: Annotated[str, typer.Option(help="pepfix, or through CVXPY: clarabel, scs, mosek, ...")] = DEFAULT_SOLVER,
     tol: Annotated[float, typer.Option(help="The relative gap that counts as tight.")] = 1e-6,
+    digits: Annotated[int | None, typer.Option(help="Bracket the rate to so many digits, checked exactly.")] = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds, after which the bracket so far is given.")] = None,
     memory_limit: Annotated[
         float | None, typer.Option(help="Gigabytes for the solver (default: most of what is free).")
@@ -98,17 +99,17 @@ def command(
             **question,
             solver=solver,
             tol=tol,
+            digits=digits,
             time_limit=time_limit,
             memory_limit=memory_limit,
             threads=threads,
             callback=watch,
         )
-    if result.reason == "precision" and result._bracket and (repeat := result._bracket.program.nearest_repeat()):
-        warn(
-            f"x_{repeat[0]} and x_{repeat[1]} are nearly but not exactly equal, which spoils the lower bound. "
-            "If they are meant to be the same point, write their steps with the same digits"
-        )
+    if result._outcome.remark:
+        warn(result._outcome.remark)
     fields, text, outputs = rate_json(result, label, steps), rate_text(result, label, steps), Outputs()
+    if digits is not None:
+        add_digits(result, digits, fields, text)
     proved = add_proof(result, certificate, latex, fields, text, outputs)
     if worst_case or plot is not None:
         with outputs.attempt():

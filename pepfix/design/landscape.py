@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepfix.analysis.engine.dense_system import iterates
 from pepfix.analysis.engine.forms import Forms
 from pepfix.analysis.engine.program import Dual, Program
+from pepfix.analysis.engine.solver import iterates
 from pepfix.analysis.result import RateResult
 from pepfix.batches.deadline import Deadline, iteration_flops
 

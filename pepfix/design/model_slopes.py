@@ -46,7 +46,7 @@ def solve_model(build: Callable[[], Model], gap: float, ceiling: float, deadline
         raise OutOfTime
     if solved.proof.dual is None or not math.isfinite(solved.upper - solved.attained):
         return None
-    solution = Solution(solved.proof.program, solved.proof.dual, solved.upper - solved.attained)
+    solution = Solution(solved.proof.program, solved.proof.dual, float(solved.upper - solved.attained))
     return solution if solution.gap < max(gap, USABLE_GAP) else None
 
 

@@ -16,7 +16,6 @@ from pepfix.batches.deadline import Deadline
 from pepfix.design.families import Family
 from pepfix.design.idle_points import rearranged
 from pepfix.design.landscape import Landscape, Slopes, Solution
-from pepfix.design.model_slopes import NUDGE, Lagrangian, solve_model
 from pepfix.design.operator_slopes import adjoints, solve_table
 from pepfix.design.starts import random_start, unit_step
 from pepfix.errors import InputError
@@ -122,6 +121,8 @@ class ModelledTables(Tables):
         return table_model(rows[1:], self.question).model
 
     def solve(self, parameters: np.ndarray, gap: float, ceiling: float, deadline: Deadline) -> Solution | None:
+        from pepfix.design.model_slopes import solve_model
+
         return solve_model(lambda: self._model(self._increments(parameters)), gap, ceiling, deadline)
 
     def _increments(self, parameters: np.ndarray) -> np.ndarray:
@@ -130,6 +131,8 @@ class ModelledTables(Tables):
         return self.family.table(parameters).increments + np.diag(offsets, -1)
 
     def slopes(self, solution: Solution, parameters: np.ndarray, deadline: Deadline) -> Slopes:
+        from pepfix.design.model_slopes import NUDGE, Lagrangian
+
         lagrangian, unit = Lagrangian(solution), float(unit_step(self.question.operator))
         layout, (rows, columns) = solution.program.layout, self.family.entries
         x, g = (lagrangian.vectors[np.delete(part, layout.statement.records[0].solution)] for part in layout.moves[0])

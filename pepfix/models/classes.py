@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
@@ -105,7 +105,7 @@ class Class:
     linear: Literal["symmetric", "skew", "general", "transpose"] | None = None
     """The kind of a linear operator, or `symmetric` for a quadratic function. These have `mu` and `L` alone, with
     mu = −L unless they are symmetric, and no conditions. A general one is followed by the record of its transpose."""
-    is_imported: bool = False
+    is_imported: bool = field(default=False, repr=False)
     """Whether it stands in for a class of PEPit that pepfix has no inequalities for."""
 
     def __str__(self) -> str:

@@ -15,23 +15,35 @@ Node = int | Combination
 """The index of a basis vector, or a sum of multiples of other nodes."""
 
 ORIGIN = 0
+_LONG, _RESIDUE = 10**11, 10**15
 
 
 def _staying_float(name: str) -> Any:
-    def method(self: Fraction, *other: Any) -> Any:
+    def method(self: "Float", *other: Any) -> Any:
         result = getattr(Fraction, name)(self, *other)
-        return Float(result) if type(result) is Fraction else result
+        if type(result) is not Fraction:
+            return result
+        is_rounded_sum = name[-5:] in ("add__", "sub__") and (self.is_long or getattr(other[0], "is_long", False))
+        return Float(0 if is_rounded_sum and abs(result) * _RESIDUE <= abs(self) else result)
 
     return method
 
 
 class Float(Fraction):
-    """The exact number that stands for a float, or that was worked out from one. Only sums of these are mended."""
+    """The exact number that stands for a float, or that was worked out from one. Only sums of these are mended.
+
+    A sum that cancels but for the last bits of a long one is 0.
+    """
 
     __slots__ = ()
     __add__, __radd__, __sub__, __rsub__ = map(_staying_float, ["__add__", "__radd__", "__sub__", "__rsub__"])
     __mul__, __rmul__, __neg__ = map(_staying_float, ["__mul__", "__rmul__", "__neg__"])
     __truediv__, __rtruediv__ = map(_staying_float, ["__truediv__", "__rtruediv__"])
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it has so many digits that it may be a rounded one."""
+        return min(abs(self.numerator), self.denominator) >= _LONG
 
 
 class Row(NamedTuple):

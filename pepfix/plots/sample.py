@@ -32,7 +32,7 @@ def plot_sample(result: SampleResult) -> "Figure":
         axes.set(xlabel=ratio_label(worst.criterion, worst.initial), ylabel=label)
     density.legend()
     figure.suptitle(
-        f"{literal(worst._table.name)}, n = {worst.steps}, {literal(worst.operator)}\n"
+        f"{literal(worst._outcome.subject.table[0].name)}, n = {worst.steps}, {literal(worst.operator)}\n"
         f"Uniform over Gram matrices, not over operators; effective sample size {result.effective_sample_size:.0f}"
         + ("" if result.warmed_up else "; biased: the warm-up did not finish"),
         fontsize="medium",

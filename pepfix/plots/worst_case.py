@@ -2,13 +2,15 @@
 
 import contextlib
 import math
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pepfix.analysis.rate import dense_if_short
+from pepfix.analysis.outcome import Weights
 from pepfix.analysis.result import RateResult, require_rate
-from pepfix.analysis.worst_case import WorstCase, worst_case
+from pepfix.analysis.table.worst_case import WorstCase
+from pepfix.analysis.worst_case import worst_case
 from pepfix.errors import InputError
 from pepfix.plots.figure import literal, new_figure, series_style
 
@@ -20,12 +22,12 @@ if TYPE_CHECKING:
 _DECADES = 6
 _MEMBERS = 3
 _MANY_POINTS = 500
+_LARGEST_MATRIX, _MOST_CURVES, _NEIGHBOURS = 201, 24, 6
 
 
 def plot_worst_case(result: RateResult, worst: Any = None) -> "Figure":
     """Draw the run that attains the rate (`worst`, if it is at hand already) and which inequalities the proof uses."""
     require_rate(result, "plot_worst_case")
-    result = dense_if_short(result)
     worst = worst or worst_case(result)
     if result.method is None:
         members = {name: member for name, member in worst.members.items() if member.points.any() or member.images.any()}
@@ -46,7 +48,7 @@ def plot_worst_case(result: RateResult, worst: Any = None) -> "Figure":
     if result.method is not None and not shown:
         _draw_trajectory(panels[0], worst)
     for axes, name in zip(panels[columns:], shown if result.method is None and shown else [None], strict=True):
-        (_draw_multipliers if result._chained is None else _draw_chain_multipliers)(axes, result, name)
+        _draw_multipliers(axes, result._outcome.weights(name), name)
     subject = "model" if result.method is None else f"{result.method.name}, {result.operator}"
     steps = "" if result.steps is None else f", {result.steps} steps"
     ends = f"{result.upper:.6g}" if result.status == "tight" else f"between {result.lower:.6g} and {result.upper:.6g}"
@@ -138,63 +140,54 @@ def _draw_trajectory(axes: Any, worst: WorstCase) -> None:
     axes.legend(fontsize="small", loc="best" if len(x) < _MANY_POINTS else "upper right")
 
 
-def _pattern(result: RateResult, name: str | None) -> tuple[np.ndarray, int | None]:
-    """The multipliers of the pairs of a table or of one member, with j as the row, and the row of the solution."""
-    if (solved := result._solved) is not None and (dual := solved.proof.dual) is not None and solved.statement.records:
-        records = solved.statement.records
-        number = [record.name for record in records].index(name) if name else 0
-        count, solution = len(records[number].evaluations), records[number].solution
-        # As for a table, the solution comes last.
-        places = np.argsort(np.argsort(np.arange(count) == solution, kind="stable"))
-        owners, _, first, second = solved.proof.program.layout.labels[dual.pairs].T
-        pattern, own = np.zeros((count, count)), owners == number
-        np.add.at(pattern, (places[second[own]], places[first[own]]), dual.multipliers[own])
-        return pattern, None if solution is None else count - 1
-    if (bracket := result._bracket) is None or bracket.dual is None:
-        return np.zeros((0, 0)), None
-    star = len(bracket.program.table.point_of)
-    labels, pattern = np.append(bracket.program.table.first_occurrence, star), np.zeros((star + 1, star))
-    first, second = labels[bracket.dual.pairs[:, :2]].T
-    np.add.at(pattern, (second, first), bracket.dual.multipliers)
-    return pattern, star
-
-
-def _draw_chain_multipliers(axes: Any, result: RateResult, name: str | None) -> None:
-    """A chain has a few multipliers a step, so each kind of pair gets a curve."""
-    axes.set_title("Multipliers of the pairs" + literal(f" of {name}") * bool(name))
-    if result._chained is None or (proof := result._chained.proof) is None:
+def _draw_multipliers(axes: Any, found: Weights | None, name: str | None) -> None:
+    """As a matrix, or for a long method with a few pairs a step, as a curve for each kind of pair."""
+    curves = _curves(found) if found and found.points > _LARGEST_MATRIX else {}
+    as_curves = 0 < len(curves) <= _MOST_CURVES
+    axes.set_title("Multipliers of the pairs" + " $(i, j)$" * (not as_curves) + literal(f" of {name}") * bool(name))
+    if found is None or not found.weights.any():
         axes.text(0.5, 0.5, "no multipliers", ha="center", transform=axes.transAxes)
-        return
-    names = [record.name for record in result._model.records if record.evaluations] if result._model else []
-    curves = proof.curves(names.index(name) if name in names else 0)
-    least = max((weights.max() for _, weights in curves.values()), default=1.0) / 10 ** (2 * _DECADES)
-    for index, (pair, (points, weights)) in enumerate(curves.items()):
-        axes.plot(
-            points,
-            np.ma.masked_less(weights, least),
-            label=literal(pair),
-            **series_style(index, markers=len(points) < 3),
-        )
+    elif as_curves:
+        _draw_curves(axes, curves)
+    else:
+        _draw_matrix(axes, found)
+
+
+def _curves(found: Weights) -> dict[str, Counter[int]]:
+    """For each kind of pair, such as (k−1, k), its multiplier at each k."""
+    curves: dict[str, Counter[int]] = defaultdict(Counter)
+    star, last = found.points, found.points - 1
+    for *ends, weight in zip(found.first.tolist(), found.second.tolist(), found.weights.tolist(), strict=True):
+        is_far = abs(ends[0] - ends[1]) > _NEIGHBOURS
+        k = max((end for end in ends if end != star and not (end == last and is_far)), default=last)
+        names = ("*" if end == star else "last" if end > k else f"k-{k - end}" if end < k else "k" for end in ends)
+        curves[f"({', '.join(names)})"][k] += weight
+    return curves
+
+
+def _draw_curves(axes: Any, curves: dict[str, Counter[int]]) -> None:
+    least = max(max(curve.values()) for curve in curves.values()) / 10 ** (2 * _DECADES)
+    for index, (pair, curve) in enumerate(curves.items()):
+        points, weights = np.array(sorted(curve.items())).T
+        style = series_style(index, markers=len(points) < 3)
+        axes.plot(points, np.ma.masked_less(weights, least), label=literal(pair), **style)
     axes.set(xlabel="point $k$", ylabel=r"$\lambda$", yscale="log")
     axes.legend(fontsize="small", ncols=1 + len(curves) // 7, loc="lower center")
 
 
-def _draw_multipliers(axes: Any, result: RateResult, name: str | None) -> None:
+def _draw_matrix(axes: Any, found: Weights) -> None:
     from matplotlib.colors import LogNorm
 
-    pattern, star = _pattern(result, name)
-    axes.set_title("Multipliers of the pairs $(i, j)$" + literal(f" of {name}") * bool(name))
-    if not pattern.any():
-        axes.text(0.5, 0.5, "no multipliers", ha="center", transform=axes.transAxes)
-        return
+    count = found.points
+    pattern = np.zeros([max(count, ends.max() + 1) for ends in (found.second, found.first)])
+    np.add.at(pattern, (found.second, found.first), found.weights)
     least = pattern.max() / 10**_DECADES
     image = axes.imshow(np.ma.masked_less(pattern, least), norm=LogNorm(least), cmap="viridis_r")
     axes.figure.colorbar(image, ax=axes, label=r"$\lambda_{ij}$")
-    count = len(pattern) - (star is not None)
     stride = max(count // 6, 1)
     ticks = {tick: str(tick) for tick in range(0, count - stride // 2, stride)}
-    with_star = ticks if star is None else ticks | {star: "$x_*$"}
     axes.set(xlabel="point $i$", ylabel="point $j$")
-    for axis, shown in (axes.xaxis, with_star if pattern.shape[1] > count else ticks), (axes.yaxis, with_star):
+    for axis, size in zip((axes.yaxis, axes.xaxis), pattern.shape, strict=True):
+        shown = ticks | {count: "$x_*$"} if size > count else ticks
         axis.set_ticks(list(shown), list(shown.values()))
     axes.grid(False)

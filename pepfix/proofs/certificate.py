@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from pepfix.checkers import fields
 from pepfix.checkers.theorem.values import Decide
 from pepfix.checkers.verdict import Verdict, check
-from pepfix.errors import InputError
-from pepfix.proofs.rationals import to_fraction
+from pepfix.errors import InputError, NoCertificate
+from pepfix.rationals import to_fraction
 from pepfix.typesetting import display, fraction
 
 if TYPE_CHECKING:
@@ -71,10 +71,6 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.verified
-
-
-class NoCertificate(InputError):
-    """The rate has no multipliers that hold in exact arithmetic."""
 
 
 def verdict_on(document: Any, *, decide: Decide | None = None) -> Verdict:

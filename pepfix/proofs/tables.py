@@ -14,7 +14,7 @@ from pepfix.methods.numbers import ComplexFraction, Exact, exact_text
 from pepfix.methods.recognition import NAMES, recognised_name
 from pepfix.methods.recurrence import Recurrence, Residues, schedule_recurrence, step_of, without_repeats
 from pepfix.methods.table import Method, Rows
-from pepfix.proofs.rationals import fraction_text, to_fraction
+from pepfix.rationals import fraction_text, to_fraction
 
 _SHOWN_STEPS = 12
 

@@ -12,10 +12,10 @@ from flint import fmpq
 from pepfix.errors import InputError
 from pepfix.models.algebra import Constraint, Point, Scalar
 from pepfix.models.model import Index, Model
-from pepfix.proofs.rationals import to_fraction
 from pepfix.proofs.symbolic.expressions import relations
 from pepfix.proofs.symbolic.parameters import EmptyRange, Parameters
 from pepfix.proofs.symbolic.ratios import rational
+from pepfix.rationals import to_fraction
 from pepfix.theorems.lyapunov import with_counters
 from pepfix.theorems.runs import Coordinates, NumericRun, Quadratic, Values, exact_value
 from pepfix.theorems.scheme import n, with_formulas

@@ -8,20 +8,21 @@ import scipy.sparse
 
 import pepfix
 from pepfix.analysis.engine.bracket import Bracket
-from pepfix.analysis.engine.dense_system import independent_columns, iterates
+from pepfix.analysis.engine.dense_system import independent_columns
 from pepfix.analysis.engine.schur import SchurComplement
-from pepfix.analysis.engine.upper_check import checked_bound
+from pepfix.analysis.engine.solver import iterates
+from pepfix.analysis.engine.upper_check import checked_dual
 from tests.tables import random_table
 
 
 @pytest.fixture(scope="module")
 def solved():
-    return pepfix.rate(random_table(2, 5))._bracket
+    return pepfix.rate(random_table(2, 5))._outcome.bracket
 
 
 def test_false_multipliers_fail(solved):
     dual, program = solved.dual, solved.program
-    assert checked_bound(program, dual) == pytest.approx(dual.bound)
+    assert checked_dual(program, dual).bound == pytest.approx(dual.bound)
     negative = np.where(dual.multipliers == dual.multipliers.min(), -1e-30, dual.multipliers)
     for change in (
         {"bound": dual.bound * (1 - 1e-7)},
@@ -30,7 +31,7 @@ def test_false_multipliers_fail(solved):
         {"multipliers": np.nan * dual.multipliers},
         {"bound": 0.0, "frame": 0 * dual.frame},
     ):
-        assert checked_bound(program, replace(dual, **change)) == np.inf
+        assert checked_dual(program, replace(dual, **change)) is None
 
 
 def test_infeasible_runs_never_raise_the_lower_bound_past_the_rate(solved):
@@ -58,7 +59,7 @@ def test_schur_complement_against_explicit_matrices(imaginary, by_qr):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_resumed_solve_ends_where_a_fresh_one_does_and_sooner(seed):
-    program = pepfix.rate(random_table(seed, 9))._bracket.program
+    program = pepfix.rate(random_table(seed, 9))._outcome.bracket.program
     few = program.first_pairs()
     early = next(p for p in iterates(program, program.pairs[few]) if p.complementarity < abs(p.primal))
     ends = [

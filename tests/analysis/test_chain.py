@@ -7,11 +7,14 @@ import pytest
 
 import pepfix
 from pepfix import square
-from pepfix.analysis import rate as rate_module
+from pepfix.analysis import routes
 from pepfix.analysis.chain import solving
 from pepfix.analysis.chain.routing import chained
 from pepfix.analysis.engine import search
+from pepfix.analysis.model.outcome import ModelOutcome
 from pepfix.analysis.question import Question
+from pepfix.analysis.subject import Subject
+from pepfix.analysis.table.outcome import TableOutcome
 from pepfix.methods.recurrence import table_of
 from pepfix.models.model import statement_of
 from tests import known_rates
@@ -29,11 +32,12 @@ QUESTIONS = [
 
 
 def chain_alone(subject):
+    subject = Subject(*subject) if isinstance(subject, tuple) else Subject(statement=subject)
     return chained(subject, 1e-6, search.Budget(math.inf, math.inf), dense_evaluations=1)
 
 
 def assert_tight_by_chain(result, truth):
-    assert (result.status, result._chained is not None) == ("tight", True)
+    assert (result.status, not isinstance(result._outcome, ModelOutcome | TableOutcome)) == ("tight", True)
     assert result.lower <= float(truth) * (1 + 1e-12)
     assert float(truth) * (1 - 1e-12) <= result.upper
 
@@ -95,7 +99,7 @@ def test_a_plain_loop_with_floats_a_fixed_point_and_a_mean():
 
     # The residuals add up to (x₀ − xₙ₊₁)/t, which is at most twice as long as x₀ − x*.
     outcome = chain_alone(statement_of(averaged(80)))
-    assert outcome.chain.sizes.max() <= 3
+    assert outcome.found.chain.sizes.max() <= 3
     assert outcome.lower <= outcome.upper <= 4 * 4 / (0.5 * 81**2)
     short = chain_alone(statement_of(averaged(9)))
     assert short.lower / (1 + 1e-6) <= pepfix.rate(averaged(9)).upper <= short.upper * (1 + 1e-6)
@@ -124,7 +128,7 @@ def test_a_chain_brackets_the_dense_rate_and_both_paths_agree(seed, monkeypatch)
     outcome = chain_alone((method, Question.parse(*question)))
     assert outcome.lower <= dense.upper
     assert dense.lower <= outcome.upper < math.inf
-    monkeypatch.setattr(rate_module, "_LEAST_CHAIN", 0)
+    monkeypatch.setattr(routes, "_LEAST_CHAIN", 0)
     either = pepfix.rate(method, **options)
     assert either.status == "tight"
     assert (either.lower, either.upper) == pytest.approx((dense.lower, dense.upper), rel=1e-6)

@@ -30,7 +30,7 @@ def test_reference_rates(case):
     assert result.status == "tight"
     assert result.lower == pytest.approx(case["rate"], rel=2e-6)
     assert result.upper == pytest.approx(case["rate"], rel=2e-6)
-    assert result._bracket.program.crude_bound() >= result.lower
+    assert result._outcome.bracket.program.crude_bound() >= result.lower
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 40, 200])
@@ -154,7 +154,7 @@ def test_degenerate_program_with_a_nonlinear_worst_case():
     result = pepfix.rate(pepfix.km(np.random.default_rng(0).uniform(0, 1.3, 40).round(3)))
     assert result.status == "tight"
     assert result.upper - result.lower < 3e-7 * result.upper
-    assert not result._bracket.is_linear
+    assert not result._outcome.bracket.is_linear
 
 
 def test_only_linear_operators_bound_the_split_class_from_below():

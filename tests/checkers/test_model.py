@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 import pepfix
+from pepfix.analysis.model.document import ExactRun, listed_multipliers, listed_run, model_document, semidefinite_hints
 from pepfix.checkers import model as model_checker
+from pepfix.errors import NoCertificate
 from pepfix.formats.proofs.certificate_latex import document_latex
 from pepfix.models.model import statement_of
-from pepfix.proofs.certificate import NoCertificate, checked_certificate, verify_document
-from pepfix.proofs.model.document import ExactRun, lower_half, model_document, upper_half
+from pepfix.proofs.certificate import checked_certificate, verify_document
 
 SAMPLES = {path.stem[3:]: path for path in sorted((Path(__file__).parent / "samples").glob("v2-*.json"))}
 RATES = {
@@ -41,7 +42,12 @@ def sample(name):
 def certificate_of(statement, multipliers, run=None):
     """Each bound is the best that the exact multipliers, or the exact run, give."""
     claim = model_checker.Claim(document := model_document(statement))
-    return checked_certificate(document | {"upper": upper_half(claim, multipliers), "lower": lower_half(claim, run)})
+    upper, lower = listed_multipliers(claim, multipliers), {"bound": None}
+    total = model_checker.weighted_sum(claim, upper)
+    upper |= {"bound": str(total.constant)} | (semidefinite_hints(-claim.form(total.products)) or {})
+    if run is not None:
+        lower = listed_run(run) | {"bound": str(model_checker.attained(claim, listed_run(run)))}
+    return checked_certificate(document | {"upper": upper, "lower": lower})
 
 
 def proximal_point(steps):

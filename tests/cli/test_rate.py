@@ -56,8 +56,10 @@ def test_a_small_rate_loads_nothing_heavy():
     assert not {"cvxpy", "sympy", "matplotlib", "dask", "flint", "rich", "scipy.sparse"} & set(done.stderr.split())
 
 
-def test_two_nearly_equal_points_are_named(cli, tmp_path):
+def test_two_nearly_equal_points_are_told_apart_or_named(cli, tmp_path):
     (tmp_path / "near.csv").write_text("0.30000000000000004\n0.3,0\n0.3,0.25,0.5\n")
     outcome = cli("rate", tmp_path / "near.csv", "--criterion", "inner", "--json")
     assert outcome.json["upper"] == pytest.approx(0.48605, abs=1e-5)
+    assert (outcome.json["status"], outcome.err) == ("tight", "")
+    outcome = cli("rate", tmp_path / "near.csv", "--criterion", "inner", "--solver", "clarabel")
     assert "x_1 and x_2 are nearly" in outcome.err

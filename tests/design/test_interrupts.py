@@ -82,7 +82,7 @@ def test_the_design_command_prints_its_result_and_keeps_its_checkpoint(cli, tmp_
 
 
 def test_ctrl_c_in_the_proof_of_a_design_costs_only_the_proof(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("pepfix.proofs.certificate.certify", interrupting(None, 1))
+    monkeypatch.setattr("pepfix.proofs.certifying.certify", interrupting(None, 1))
     outcome = cli("design", "--steps", 1, "--certificate", tmp_path / "proof.json", "--json")
     assert (outcome.status, outcome.json["certificate"], outcome.json["upper"]) == (1, None, pytest.approx(1))
     assert "proof.json was not written" in outcome.err

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 import pepfix
+from pepfix.analysis.model.document import model_document
 from pepfix.models.model import statement_of
-from pepfix.proofs.model.document import model_document
 
 HALF = Fraction(1, 2)
 ROTATION = np.array([[1, 2, 2], [2, 1, -2], [2, -2, 1]]) * Fraction(1, 3)

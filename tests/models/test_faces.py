@@ -9,7 +9,7 @@ import scipy.sparse
 
 import pepfix
 from pepfix import square
-from pepfix.analysis.model import searcher
+from pepfix.analysis.model import solving
 from pepfix.analysis.model.least_distance import least_distance
 from pepfix.analysis.model.scalar_directions import by_projection, by_simplex, rising_rows
 
@@ -66,10 +66,10 @@ def past_extragradient(steps):
 
 
 def test_a_free_normal_vector_takes_no_probe_and_stays_short(monkeypatch):
-    monkeypatch.setattr(searcher, "dual_face", None)
+    monkeypatch.setattr(solving, "dual_face", None)
     result = pepfix.rate(past_extragradient(3))
     assert result.status == "tight"
-    solved = result._solved
+    solved = result._outcome.found
     assert solved.runs.program is not solved.whole and np.abs(solved.runs.run.frame).max() < 100
     certificate = pepfix.certify(result)
     assert certificate.lower == pytest.approx(result.upper, rel=2e-6)

@@ -197,7 +197,7 @@ def test_no_run_on_random_members_exceeds_the_upper_bound(monkeypatch, name):
     result = pepfix.rate(GALLERY[name](3))
     count = len(pepfix.worst_case(result).free_points)
     for _ in range(60):
-        members = [random_member(rng, record.class_) for record in result._solved.statement.records]
+        members = [random_member(rng, record.class_) for record in result._outcome.found.statement.records]
         points = np.zeros((count, 2))
         points[:2] = rng.normal(size=points[:2].shape)
         # ADMM's initial condition counts the multiplier too, which follows from the start.

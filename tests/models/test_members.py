@@ -13,7 +13,7 @@ from tests.models.replay import replayed
 @pytest.mark.parametrize(("steps", "size"), [(2, 1), (6, 1), (10, 1), (6, Fraction(3, 10**7))])
 def test_a_right_angle_attains_the_rate_of_feg(steps, size):
     result = pepfix.rate(GALLERY["feg"](steps, L=size))
-    member = result._solved.member
+    member = result._outcome.found.member
     assert (result.status, member.value) == ("tight", Fraction(4, steps**2) * size**2)
     assert member.slopes[0] in (size * exact(1j), size * exact(-1j))
 

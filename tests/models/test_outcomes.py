@@ -174,7 +174,7 @@ def test_a_free_vector_with_nothing_to_act_on_is_not_unbounded():
     model, f, solution, x = problem({"mu": 1})
     model.assume(f(x) <= f(solution))
     result = pepfix.rate(measured(model, model.point() @ (x - solution)))
-    assert result.lower <= 0 <= result.upper
+    assert result.lower <= 0 <= result.upper and "state that instead" in result._outcome.remark
 
 
 @pytest.mark.parametrize("excess", [1, 1e-5])
@@ -212,7 +212,7 @@ def test_huge_multipliers_prove_no_finite_bound(steps):
     solution, x = model.zero(f), model.point()
     model.assume(square(f.gradient(x)) <= 1)
     result = pepfix.rate(measured(model, f(descend(f, x, [1] * steps)[-1]) - f(solution)))
-    assert (result.status, result._solved.proof.upper) == ("unbounded", math.inf)
+    assert (result.status, result._outcome.found.proof.upper) == ("unbounded", math.inf)
 
 
 def test_a_search_whose_bound_is_zero_below_a_run_does_not_overflow():

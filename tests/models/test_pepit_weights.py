@@ -93,7 +93,8 @@ def brackets(result, truth, slack=1e-9):
 
 @pytest.mark.parametrize("family", RESTORABLE)
 def test_a_weight_of_any_size_is_restored(family):
-    for weight in WEIGHTS:
+    # Beside 1e20 ‖x‖², PEPit itself drops ‖x‖², and holds another problem.
+    for weight in WEIGHTS[: -1 if family is on_an_iterate else None]:
         problem, truth = family(weight)
         model, said = read(problem)
         result = pepfix.rate(model)

@@ -46,7 +46,7 @@ def assert_attains(monkeypatch, build):
     replay = replayed(monkeypatch, build, worst.members.values(), worst.free_points, worst.solution)
     assert replay.value == pytest.approx(result.lower, rel=1e-6)
     assert worst.ratio == pytest.approx(result.lower, rel=3e-7)
-    for record in result._solved.statement.records:
+    for record in result._outcome.found.statement.records:
         assert_is_in_its_class(worst[record.name], record.class_)
     return worst
 

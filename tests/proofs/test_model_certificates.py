@@ -7,11 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
-from flint import fmpq_mat
 
 import pepfix
 from pepfix import square
-from pepfix.proofs.model import bounds, exact
+from pepfix.analysis.model import certifying
 from tests import known_rates
 from tests.random_models import as_model
 
@@ -59,7 +58,7 @@ def test_known_rates(build, n):
 
 @pytest.mark.parametrize("name", ["fista", "nonconvex", "line_search", "bregman_gradient", "ergodic_gap"])
 def test_rounding_alone_gives_a_narrow_bracket(name, monkeypatch):
-    monkeypatch.setattr(bounds, "exact_upper", lambda *_: None)
+    monkeypatch.setattr(certifying, "equal_bounds", lambda _: (None, None))
     model, known = getattr(known_rates, name)(4)
     certificate = certified(model)
     assert known * (1 - 2e-6) <= certificate.lower <= known <= certificate.upper <= certificate.lower * (1 + 2e-6)
@@ -216,14 +215,3 @@ def test_verify_says_what_was_proved(cli):
     assert (lines["f"], lines["g"]) == ("a function: convex, 1-smooth", "a function: convex")
     assert (lines["let 1"], lines["assume"]) == ("x_1 = x_0 - f'_0 - g'_1", "||x_0 - x_*||^2 <= 1")
     assert (lines["claim"], lines["proven"]) == ("f_2 + g_2 - f_* - g_* <= rate", "rate = 1/8")
-
-
-def test_a_guess_of_no_dimensions_is_passed_over(monkeypatch):
-    guesses = exact._factors
-
-    def with_an_empty_one(face, *rest):
-        yield fmpq_mat(face.program.order, 0)
-        yield from guesses(face, *rest)
-
-    monkeypatch.setattr(exact, "_factors", with_an_empty_one)
-    assert certified(descent(2, 1)).lower == Fraction(1, 10)

@@ -17,7 +17,8 @@ from pepfix.analysis.chain.rows import LEVEL, OBJECTIVE, QUANTITY
 from pepfix.analysis.chain.stages import Products
 from pepfix.analysis.chain.trace import NoChain
 from pepfix.analysis.chain.vectors import Vectors, exactly, mend, multiplied
-from pepfix.analysis.engine.forms import ROUNDING, triangular
+from pepfix.analysis.engine.forms import triangular
+from pepfix.analysis.engine.rounding import ROUNDING
 
 _RIDGE = 1e-12
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.blas import ztbsv
 
 from pepfix.analysis.chain.stages import Chain, extended
-from pepfix.analysis.engine.forms import ROUNDING
+from pepfix.analysis.engine.rounding import ROUNDING
 from pepfix.methods.numbers import Exact
 
 _SAFETY = 4

@@ -1,7 +1,6 @@
 """Closing a chain's bracket: neighbours and the solution first, then a wider window and the last point."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from pepfix.analysis.chain.members import MemberSearch
 from pepfix.analysis.chain.program import ChainProgram, Potentials
 from pepfix.analysis.chain.reference import Reference, members_reference
 from pepfix.analysis.chain.rounded import Rounded
-from pepfix.analysis.chain.rows import QUANTITY, SOLUTION, Rows
+from pepfix.analysis.chain.rows import Rows
 from pepfix.analysis.chain.runs import Member, Runner
 from pepfix.analysis.chain.stages import Chain, chain_of
 from pepfix.analysis.chain.trace import NoChain, Trace
@@ -34,18 +33,6 @@ class Proof(NamedTuple):
     potentials: Potentials
     multipliers: np.ndarray
     """One for each of the rows."""
-
-    def curves(self, kind: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each shape of pair of one class, such as (k−1, k): the evaluations k, and the multipliers."""
-        chain, found = self.rows.chain, defaultdict(list)
-        numbers, conditions = np.cumsum(chain.kinds == kind) - 1, chain.trace.kinds[kind].conditions
-        for (stage, condition, *ends), weight in zip(self.rows.labels.tolist(), self.multipliers, strict=True):
-            if condition != QUANTITY and chain.kinds[stage] == kind:
-                lags = (None if end == SOLUTION else numbers[stage] - numbers[end] for end in ends)
-                names = ("*" if lag is None else "last" if lag < 0 else f"k-{lag}" if lag else "k" for lag in lags)
-                name = f"({', '.join(names)})" + f" {conditions[condition].name}" * (len(conditions) > 1)
-                found[name].append((numbers[stage], weight))
-        return {name: tuple(np.array(sorted(points)).T) for name, points in found.items()}  # type: ignore[misc]
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 
 from pepfix.analysis.chain.stages import extended
 from pepfix.analysis.chain.trace import Trace
-from pepfix.analysis.engine.forms import ROUNDING
+from pepfix.analysis.engine.rounding import ROUNDING
 from pepfix.methods.numbers import ComplexFraction
 
 _EXTENDED_ROUNDING = float(np.finfo(np.longdouble).eps)

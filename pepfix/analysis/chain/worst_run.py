@@ -1,12 +1,18 @@
 """The run of a chain's worst member, as coordinates on the line or in the plane."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pepfix.analysis.chain.runs import Member, Runner
 from pepfix.analysis.chain.solving import Chained
+from pepfix.analysis.model.interpolants import Envelope
+from pepfix.analysis.model.worst_oracles import WorstOracle
+from pepfix.analysis.model.worst_run import simple_worst_case
+from pepfix.analysis.subject import Subject
+from pepfix.analysis.table.worst_case import Stepped, WorstCase, linear_run
 from pepfix.errors import InputError
+from pepfix.models.classes import Class
 from pepfix.models.statement import Statement
 
 
@@ -52,3 +58,24 @@ def model_coordinates(outcome: Chained, statement: Statement) -> tuple[np.ndarra
             if fresh is not None:
                 scalars[list(evaluation.f.values)] = run.values[stages[fresh.node]]
     return run.coordinates(np.array(nodes)), scalars
+
+
+def chain_worst_case(subject: Subject, outcome: Chained) -> Any:
+    run = worst_run(outcome, scaled=False)
+    if (statement := subject.statement) is not None:
+        given = iter(run.member.slopes)
+        slopes = [next(given) if record.evaluations else record.class_.mu or 0 for record in statement.records]
+        return simple_worst_case(
+            statement, *model_coordinates(outcome, statement), None if any(run.member.offsets) else slopes
+        )
+    assert outcome.chain is not None
+    (method, question), stages = subject.table, np.array(outcome.chain.trace.point_of) + 1
+    operator, z = question.operator, complex(run.member.slopes[0])
+    if operator.members != "functions":
+        x, residuals, linear = linear_run(run.x[stages, None], z, is_complex=method.is_complex)
+        return WorstCase(x, residuals, run.ratio, linear)
+    # Stage 0 has no evaluation, and stands in for the solution.
+    x, g, f = run.coordinates(run.x), run.coordinates(run.fresh), run.values
+    g[0], f[0] = 0, 0
+    function = WorstOracle(((1.0, Envelope("f", Class("function", operator.mu, operator.L), x, g, f)),), 1, True)
+    return WorstCase(x[stages], g[stages], run.ratio, Stepped(function, 0.0), function)

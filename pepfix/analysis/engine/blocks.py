@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from pepfix import nesterov_todd
+from pepfix.analysis.engine.digits import divided, present_digits, rough
 
 
 def flat(stacks: Iterable[np.ndarray]) -> np.ndarray:
@@ -49,15 +50,28 @@ class Blocks:
 
     def spectra(self, *matrices: np.ndarray) -> np.ndarray:
         """A row of eigenvalues for each of these."""
-        stacks = self.stacks(np.array(matrices))
+        stacks = self.stacks(rough(np.array(matrices)))
         parts = [np.linalg.eigvalsh(stack).reshape(len(matrices), -1) for stack in stacks]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def centring_target(self, diagonal: np.ndarray, mu: float, primal: np.ndarray, dual: np.ndarray) -> np.ndarray:
-        parts = zip(self.diagonals(diagonal), self.stacks(primal), self.stacks(dual), strict=True)
+        parts = zip(self.diagonals(diagonal), self.stacks(rough(primal)), self.stacks(rough(dual)), strict=True)
         return flat(nesterov_todd.centring_target(own, mu, *directions) for own, *directions in parts)
 
     def rescale(self, primal: np.ndarray, dual: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """Each stack's change of frame, and the diagonal that both matrices have in the new frames."""
-        parts = list(map(nesterov_todd.rescale, self.stacks(primal), self.stacks(dual)))
+        parts = list(map(nesterov_todd.rescale, self.stacks(rough(primal)), self.stacks(rough(dual))))
+        if primal.dtype == object:
+            parts = [
+                (np.array(list(map(_sharpened, stack, changes, diagonals))), diagonals)
+                for stack, (changes, diagonals) in zip(self.stacks(primal), parts, strict=True)
+            ]
         return [change for change, _ in parts], flat(diagonal for _, diagonal in parts)
+
+
+def _sharpened(primal: np.ndarray, change: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """The change R with R Λ Rᵀ = primal to all digits, by Newton's method from one that has about ten."""
+    digits = 10
+    while digits < present_digits():
+        change, digits = (change + divided(change, primal).T / diagonal) / 2, 2 * digits
+    return change

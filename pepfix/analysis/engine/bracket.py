@@ -1,11 +1,12 @@
 """The bounds that have passed their checks so far. Nothing that a solver says about its own output counts here.
 
-Every check is made in floating point, less a first-order allowance for its rounding errors. A certificate repeats
-the checks in exact arithmetic.
+The checks are in `upper_check` and `runs`. They hold in spite of rounding errors, and a certificate repeats them in
+exact arithmetic.
 """
 
 import functools
 import math
+from fractions import Fraction
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -18,15 +19,17 @@ from pepfix.analysis.engine.upper_check import checked_dual
 _ANCHORS = 4
 _NEGLIGIBLE = 1e-9
 
+End = float | Fraction
 AnyProgram = TypeVar("AnyProgram", bound=Program)
 
 
-def gap_scale(lower: float, upper: float, unit: float) -> float:
+def gap_scale(lower: End, upper: End, unit: float) -> float:
     """What a gap is measured against: the value if that is known to be positive, and else at least `unit`, up to 1."""
-    return abs(upper) if lower > 0 else max(abs(upper), min(unit, 1.0))
+    size = abs(float(upper))
+    return size if lower > 0 else max(size, min(unit, 1.0))
 
 
-def is_closed(lower: float, upper: float, unit: float, tolerance: float) -> bool:
+def is_closed(lower: End, upper: End, unit: float, tolerance: float) -> bool:
     return upper < math.inf and upper - lower <= tolerance * gap_scale(lower, upper, unit)
 
 
@@ -58,6 +61,11 @@ class Bracket(Generic[AnyProgram]):
     @property
     def lower(self) -> float:
         return self.program.floor if self.is_linear else self.attained
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether some run met every inequality strictly, which shows that the primal has an interior."""
+        return any(np.all((run.margins > 0) | (run.constants > 0)) and run.scale is not None for run in self.anchors)
 
     def closed(self, tolerance: float) -> bool:
         known = self.dual is not None or self.ceiling < math.inf

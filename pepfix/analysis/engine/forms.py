@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-ROUNDING = float(np.finfo(float).eps)
+from pepfix.analysis.engine.rounding import summing_error
+
 NOTHING = np.empty(0)
 _LARGE = 10**5
 _NO_OWNERS = np.empty(0, int)
@@ -74,10 +75,10 @@ class Products:
     def norms(self) -> tuple[np.ndarray, np.ndarray]:
         return row_norms(self.left), row_norms(self.right)
 
-    @property
-    def errors(self) -> np.ndarray:
+    def errors(self, share: float) -> np.ndarray:
+        """A bound on the error of each product, if working it out adds this share of its size."""
         left, right = self.norms
-        return self.left_error * (right + self.right_error) + left * (self.right_error + 2 * ROUNDING * right)
+        return (self.left_error * (right + self.right_error) + left * self.right_error) * 1.01 + share * left * right
 
 
 @dataclass(frozen=True)
@@ -127,12 +128,22 @@ class Forms:
         return by_row(inner_products(left, self.terms.right), self.owners) + self.scalars @ scalars
 
     def errors(self, scalars: np.ndarray) -> np.ndarray:
-        return by_row(self.terms.errors, self.owners) + 4 * ROUNDING * (abs(self.thin_scalars) @ np.abs(scalars))
+        """A bound on the error of `values`."""
+        most_terms = np.bincount(self.owners).max(initial=0)
+        share = summing_error(self.terms.left.shape[1] + most_terms, is_complex=np.iscomplexobj(self.terms.left))
+        products = by_row(self.terms.errors(share), self.owners)
+        if not len(scalars):
+            return products
+        sizes = abs(self.thin_scalars)
+        return products + summing_error((sizes != 0).sum(axis=1).max(initial=0) + 1) * (sizes @ np.abs(scalars))
 
     @property
     def sizes(self) -> np.ndarray:
         """How large each row can be when the frame's columns and the scalars have size 1."""
-        return by_row(np.multiply(*self.terms.norms), self.owners) + abs(self.thin_scalars).sum(axis=1)
+        return self.sizes_with(np.ones(self.scalars.shape[1]))
+
+    def sizes_with(self, scalars: np.ndarray) -> np.ndarray:
+        return by_row(np.multiply(*self.terms.norms), self.owners) + abs(self.thin_scalars) @ scalars
 
     @property
     def reach(self) -> np.ndarray:

@@ -2,6 +2,9 @@
 
 It solves max C•G + c·F over G ⪰ 0 and free F, with A(G) + aF + b = s ≥ 0, and the dual, min b·λ with
 S = −C − A*(λ) ⪰ 0, aᵀλ + c = 0 and λ ≥ 0. The last rows may be equalities, which have no s and a λ of either sign.
+
+A back end may work in many digits. G's directions, F, λ and the primal residual then have them too, and what only
+chooses a step is `rough`.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,6 +13,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from pepfix.analysis.engine.blocks import Blocks
+from pepfix.analysis.engine.digits import rough
 from pepfix.nesterov_todd import longest_step
 
 _MAX_ITERATIONS = 200
@@ -18,7 +22,7 @@ _REFINE_BELOW = 1e-3
 _REFINED = 1e-3
 _MAX_REFINEMENTS = 8
 # Until both sides are feasible, the infeasibility must fall faster than the gap, or it is never overtaken.
-INFEASIBLE_CENTRING = 0.1
+_INFEASIBLE_CENTRING = 0.1
 _LATE, _CATCHING_UP = 1e-2, 0.5
 _SAFELY_FEASIBLE = 1e-2
 _NEARLY_FULL = 0.97
@@ -102,11 +106,11 @@ class State:
 
     def _update(self) -> None:
         system, blocks = self.system, self.blocks
-        self.matrix, self.signed = blocks.matrix(self.diagonal), self.multipliers[self._signed]
+        self.matrix, self.signed = blocks.matrix(self.diagonal), rough(self.multipliers[self._signed])
         self.value = float(system.objective[blocks.on_diagonal].real @ self.diagonal + system.costs @ self.scalars)
         self.primal_residual = self._padded(self.slacks) - system.apply(self.matrix, self.scalars) - system.offsets
         matrices, balance = system.adjoint(self.multipliers)
-        self.dual_residual, self.imbalance = -system.objective - matrices - self.matrix, -system.costs - balance
+        self.dual_residual, self.imbalance = rough(-system.objective - matrices - self.matrix), -system.costs - balance
         if self.probing == "dual":
             self.primal_residual[:] = 0
         elif self.probing == "primal":
@@ -115,14 +119,14 @@ class State:
         self.mu = self.gap / (len(self.diagonal) + len(self.slacks))
         self.size = max(abs(self.value), system.least_value)
         # Each side is feasible while its residual is below its distance from the boundary, that is, below 1 here.
-        self.primal_error = float((self.primal_residual[self._signed] / self.slacks).max(initial=0.0))
+        self.primal_error = float((rough(self.primal_residual[self._signed]) / self.slacks).max(initial=0.0))
         if self._excess:
             self.primal_error = max(self.primal_error, self._excess(self.primal_residual, self.diagonal))
         self._weights = blocks.weights(self.diagonal)
         relative = self._weights * self.dual_residual
         self.dual_error = max(
             float(np.vdot(relative, relative).real) ** 0.5,
-            float(np.abs(self.imbalance).max(initial=0.0)) / self.gap,
+            float(np.abs(rough(self.imbalance)).max(initial=0.0)) / self.gap,
         )
         self.was_feasible |= max(self.primal_error, self.dual_error) < _SAFELY_FEASIBLE
 
@@ -132,8 +136,8 @@ class State:
         wanted = self.primal_residual + self._padded(vector_target / self.signed)
         change, scalars = self.system.solve(wanted - self.system.apply(free, 0 * self.scalars), self.imbalance)
         gram = free + self.system.adjoint(change)[0]
-        slacks = (vector_target - self.slacks * change[self._signed]) / self.signed
-        return _Direction(gram, scalars, slacks, matrix_target - gram, change)
+        slacks = (vector_target - self.slacks * rough(change[self._signed])) / self.signed
+        return _Direction(gram, scalars, slacks, rough(matrix_target - gram), change)
 
     def _refined(self, direction: _Direction) -> _Direction:
         """The direction with its primal equations met more closely, by conjugate gradients on the factorisation.
@@ -141,6 +145,9 @@ class State:
         On degenerate programs the Schur complement is singular to working precision well before the gap closes. The
         changes to G are summed as matrices, which SciPy's solver cannot do: summed multipliers would lose them.
         """
+        if direction.gram.dtype == object:
+            return direction
+        direction = self._balanced(direction)
         best, least, system, still = direction, np.inf, self.system, 0 * self.scalars
         search, previous = np.zeros_like(self.multipliers), np.inf
         allowed = np.concatenate([self.slacks, self._equalities + self.mu])
@@ -165,17 +172,28 @@ class State:
             direction = _Direction(*(old + length * new for old, new in zip(direction, change, strict=True)))
         return best
 
+    def _balanced(self, direction: _Direction) -> _Direction:
+        """The direction after a step of refinement for the scalars' equations, if rounding has left much of those."""
+        if not len(self.scalars):
+            return direction
+        missing = self.imbalance - self.system.adjoint(direction.multipliers)[1]
+        if np.abs(missing) @ (1 + np.abs(self.scalars)) < _REFINED * self.gap:
+            return direction
+        change, scalars = self.system.solve(0 * self.multipliers, missing)
+        matrix, slacks = self.system.adjoint(change)[0], self.slacks * change[self._signed] / self.signed
+        return _Direction(*map(np.add, direction, (matrix, scalars, -slacks, -matrix, change)))
+
     def _step_lengths(self, direction: _Direction, primal: np.ndarray, dual: np.ndarray) -> tuple[float, float]:
         """The longest primal and dual steps, given the relative spectra of the two matrix directions."""
         return (
             longest_step(primal, direction.slacks / self.slacks),
-            longest_step(dual, direction.multipliers[self._signed] / self.signed),
+            longest_step(dual, rough(direction.multipliers[self._signed]) / self.signed),
         )
 
     def _corrected(self, predicted: _Direction, mu: float) -> tuple[_Direction, tuple[float, float]]:
         direction = self._direction(
             self.blocks.centring_target(self.diagonal, mu, predicted.gram, predicted.dual_matrix),
-            mu - self.slacks * self.signed - predicted.slacks * predicted.multipliers[self._signed],
+            mu - self.slacks * self.signed - predicted.slacks * rough(predicted.multipliers[self._signed]),
         )
         return direction, self._longest_steps(direction)
 
@@ -208,7 +226,8 @@ class State:
         spectrum = self.blocks.spectra(self._weights * affine.gram)
         primal, dual = (min(length, 1.0) for length in self._step_lengths(affine, spectrum, -1 - spectrum))
         trial = self._moved(affine, primal, dual)
-        reached = np.vdot(trial.gram, trial.dual_matrix).real + trial.slacks @ trial.multipliers[self._signed]
+        reached = np.vdot(rough(trial.gram), trial.dual_matrix).real
+        reached += trial.slacks @ rough(trial.multipliers[self._signed])
         mu = self.mu * max(min(reached / self.gap, 1.0) ** 3, 0.0 if self.was_feasible else centring)
 
         direction, lengths = self._corrected(affine, mu)
@@ -240,22 +259,20 @@ def states(
     accuracy: float = 1e-7,
     probing: Side | None = None,
     excess: Excess | None = None,
-    centring: float = INFEASIBLE_CENTRING,
     start: Start | None = None,
 ) -> Iterator[State]:
     """The one state after each iteration, until rounding errors stop the method. The caller decides when to leave.
 
     Down to a relative gap of `accuracy`, the method spends extra time if need be to keep the primal feasible.
-    Until both sides are feasible, each step aims to keep at least the share `centring` of the gap.
     """
     state, short_steps = State(system, probing, excess, start), 0
     least = np.inf
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS * (4 if system.offsets.dtype == object else 1)):
         # A start near the solution leaves few iterations in which to become feasible, so the gap must wait for that.
         lags = start is not None and state.primal_error > 1 and state.gap < _LATE * state.size
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                state.centre() if probing else state.advance(accuracy, max(centring, _CATCHING_UP * lags))
+                state.centre() if probing else state.advance(accuracy, _CATCHING_UP if lags else _INFEASIBLE_CENTRING)
         except (np.linalg.LinAlgError, FloatingPointError):
             return
         yield state

@@ -8,6 +8,7 @@ A frame is a matrix R whose rows are the coordinates of the basis vectors, so th
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -30,6 +31,8 @@ class Dual:
     last of the program's `matrix_rows`."""
     scalars: np.ndarray = field(default_factory=NOTHING.copy, kw_only=True)
     """The free scalars that go with the frame."""
+    needs_mending: bool = field(default=False, kw_only=True)
+    """Whether the scalars cancel only up to the rounding of floats that the user gave."""
 
 
 class View(Protocol):
@@ -41,7 +44,8 @@ class View(Protocol):
 
     def measure_forms(self) -> Forms: ...
 
-    def equality_forms(self) -> Forms | None: ...
+    def equality_forms(self) -> Forms | None:
+        """Independent ones."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,11 @@ class Program(ABC):
     is_regular = False
     """Whether the method is so plain that its floor is likely to be its rate."""
     scalar_count = 0
+    other_rows = 1
+    """How many rows are always used."""
+    has_measure = True
+    digits = 0
+    """If not 0, the program's rows are exact, and a solver works with so many digits."""
     unit = 0.0
     """The size against which a value of 0 or below is measured."""
     matrices = NO_MATRICES
@@ -104,6 +113,15 @@ class Program(ABC):
     def room(self, pairs: np.ndarray) -> np.ndarray | float:
         """By how much a solver should loosen each pair's inequality."""
         return 0.0
+
+    @property
+    def has_all_equalities(self) -> bool:
+        """Whether the equalities that a view leaves out follow from the others exactly."""
+        return True
+
+    def balanced(self, dual: Dual) -> Iterator[Dual]:
+        """Nearby multipliers with which the scalars cancel exactly, each rounded once."""
+        yield dual
 
     def weights(self, dual: Dual) -> np.ndarray:
         """The multipliers of all the constraints that `posed` gives."""

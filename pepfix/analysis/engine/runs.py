@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepfix.analysis.engine.forms import NOTHING, ROUNDING, Forms
+from pepfix.analysis.engine.forms import NOTHING, Forms, by_row
 from pepfix.analysis.engine.householder import Householder
 from pepfix.analysis.engine.program import Program
+from pepfix.analysis.engine.rounding import ROUNDING, summing_error
 
 _CHUNK_ENTRIES = 2**16
-_LARGEST_CORRECTION = 0.02
-_SAFETY = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,11 @@ class Run:
     weight: float | None
     """If an equality or a matrix has a constant, the factor with which the run meets it. If not, it may be scaled."""
 
+    @classmethod
+    def given(cls, frame: np.ndarray, scalars: np.ndarray, value: float) -> "Run":
+        """A rough copy of a run that was checked exactly."""
+        return cls(frame, scalars, NOTHING, np.array([value]), NOTHING, np.zeros(1), 1.0)
+
     @functools.cached_property
     def broken(self) -> np.ndarray:
         """The rows that no scaling of the run can mend."""
@@ -37,14 +41,18 @@ class Run:
     @functools.cached_property
     def scale(self) -> float | None:
         """The best factor on the Gram matrix and the scalars with which all rows hold, if there is one."""
+        return self.scale_within(2 * ROUNDING)
+
+    def scale_within(self, room: float) -> float | None:
+        """The same, if it must stay this far from where a row would break, relative."""
         if self.broken.any():
             return None
         bound = self.constants != 0
         margins, constants = self.margins[bound], self.constants[bound]
         if not np.all((margins > 0) | (constants > 0)):
             return None
-        least = np.max(-constants[margins > 0] / margins[margins > 0], initial=0.0) * (1 + 2 * ROUNDING)
-        most = np.min(constants[margins < 0] / -margins[margins < 0], initial=np.inf) * (1 - 2 * ROUNDING)
+        least = np.max(-constants[margins > 0] / margins[margins > 0], initial=0.0) * (1 + room)
+        most = np.min(constants[margins < 0] / -margins[margins < 0], initial=np.inf) * (1 - room)
         if not least <= most:
             return None
         if self.weight is not None:
@@ -82,18 +90,19 @@ class Run:
 
 def measured(program: Program, frame: np.ndarray, scalars: np.ndarray = NOTHING) -> tuple[Run | None, np.ndarray]:
     """The frame's run, unless it cannot meet the equalities, and each pair's margin relative to its vectors."""
-    scalars, doubt, usable = scalars[: program.scalar_count], None, True
+    scalars, doubt, usable = scalars[: program.scalar_count], None, program.has_all_equalities
     view = program.points(frame)
     if (equalities := view.equality_forms()) is not None:
         try:
-            frame, scalars, doubt = _on_equalities(program, equalities, frame, scalars)
+            frame, scalars = _towards_equalities(equalities, frame, scalars)
             view = program.points(frame)
+            doubt = _Correction(view.equality_forms() or equalities, scalars)
         except np.linalg.LinAlgError:
             usable = False
 
     def certain(forms: Forms) -> np.ndarray:
         values = forms.values(scalars) - forms.errors(scalars)
-        return values if doubt is None else values - _SAFETY * np.abs(forms.values(*doubt))
+        return values if doubt is None else values - doubt.largest_change(forms)
 
     margins, constants, sizes = [], [], [NOTHING]
     chunk = _CHUNK_ENTRIES // max(frame.shape[1], len(scalars), 1) + 1
@@ -123,31 +132,64 @@ def measured(program: Program, frame: np.ndarray, scalars: np.ndarray = NOTHING)
     return run if usable else None, relative
 
 
-def _on_equalities(
-    program: Program, equalities: Forms, frame: np.ndarray, scalars: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """The nearest run that meets the equalities, and a change of the size that their rounding errors may still need.
+def _flat_rows(forms: Forms) -> np.ndarray:
+    """Each row's coefficients of the scalars and of the Gram matrix's triangle, in orthonormal coordinates."""
+    first, second = np.triu_indices(forms.terms.left.shape[1])
+    rows = np.hstack([forms.scalars, forms.matrices()[:, first, second] * np.where(first == second, 1, np.sqrt(2))])
+    if len(rows) > rows.shape[1]:
+        raise np.linalg.LinAlgError("the run has too few dimensions")
+    return rows
 
-    Changes are relative to the run's own Gram matrix. If that last one is small, an exact solution lies within it.
-    """
-    order, signs = frame.shape[1], np.random.default_rng(0).choice([-1.0, 1.0], len(equalities))
+
+def _unflattened(columns: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Scalars and a symmetric matrix for each column of coordinates."""
     first, second = np.triu_indices(order)
-    weights = np.where(first == second, 1, np.sqrt(2))
+    count, matrices = len(columns) - len(first), np.zeros((columns.shape[1], order, order))
+    entries = columns[count:].T / np.where(first == second, 1, np.sqrt(2))
+    matrices[:, first, second] = matrices[:, second, first] = entries
+    return columns[:count], matrices
 
-    def change(forms: Forms, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.hstack([forms.scalars, forms.matrices()[:, first, second] * weights])
-        if len(rows) > rows.shape[1]:
-            raise np.linalg.LinAlgError("the run has too few dimensions")
-        entries = Householder(rows.T).shortest(wanted[:, None])[:, 0]
-        matrix = np.zeros((order, order))
-        matrix[first, second] = matrix[second, first] = entries[len(scalars) :] / weights
-        return entries[: len(scalars)], matrix
 
-    moved, matrix = change(equalities, -equalities.values(scalars) - equalities.constants)
-    frame, scalars = frame @ np.linalg.cholesky(np.eye(order) + matrix), scalars + moved
-    forms = program.points(frame).equality_forms()
-    assert forms is not None
-    doubt = change(forms, signs * (np.abs(forms.values(scalars) + forms.constants) + forms.errors(scalars)))
-    if not np.linalg.norm(doubt[1]) < _LARGEST_CORRECTION:
-        raise np.linalg.LinAlgError("the equalities are not met")
-    return frame, scalars, doubt
+def _towards_equalities(equalities: Forms, frame: np.ndarray, scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest run that meets the equalities up to rounding. Changes are relative to its own Gram matrix."""
+    missing, order = -equalities.values(scalars) - equalities.constants, frame.shape[1]
+    moved, [matrix] = _unflattened(Householder(_flat_rows(equalities).T).shortest(missing[:, None]), order)
+    return frame @ np.linalg.cholesky(np.eye(order) + matrix), scalars + moved[:, 0]
+
+
+class _Correction:
+    """A proof that a run which meets the equalities exactly lies near this one. Raises LinAlgError without one.
+
+    Change k moves equality k by as much as that may be off, and hardly moves the others. If the stray moves add up to
+    less than half of each, then some sum of the changes, with factors up to 2, meets all equalities.
+    """
+
+    def __init__(self, equalities: Forms, scalars: np.ndarray) -> None:
+        values, rows = equalities.values(scalars) + equalities.constants, _flat_rows(equalities)
+        misses = np.abs(values) + equalities.errors(scalars) + ROUNDING * np.abs(equalities.constants)
+        misses = np.maximum(misses, ROUNDING * equalities.sizes)
+        changes = Householder(rows.T).shortest(np.diag(misses))
+        self._scalars, self._matrices = _unflattened(changes, equalities.terms.left.shape[1])
+        self._matrix_size = float(np.linalg.norm(self._matrices, axis=(1, 2)).sum())
+        self._scalar_sizes = np.abs(self._scalars).sum(axis=1)
+        moves = self._moves(equalities) - np.diag(misses)
+        stray = np.abs(moves).sum(axis=1) + self._errors(equalities)
+        # A change of norm below 1 leaves the Gram matrix definite.
+        if not (np.all(stray < 0.49 * misses) and self._matrix_size < 0.49):
+            raise np.linalg.LinAlgError("the equalities are not met")
+
+    def _moves(self, forms: Forms) -> np.ndarray:
+        """What each change, in a column, adds to each row."""
+        left, right, count = forms.terms.left, forms.terms.right, len(self._matrices)
+        products, chunk = np.empty((len(left), count)), _CHUNK_ENTRIES // max(left.size, 1) + 1
+        for start in range(0, count, chunk):
+            products[:, start : start + chunk] = np.vecdot(left @ self._matrices[start : start + chunk], right).T
+        return by_row(products, forms.owners) + forms.scalars @ self._scalars
+
+    def _errors(self, forms: Forms) -> np.ndarray:
+        share = summing_error(2 * forms.terms.left.shape[1] + len(forms.owners) + len(self._scalars))
+        products = by_row(forms.terms.errors(share), forms.owners)
+        return products * self._matrix_size + share * np.abs(forms.scalars) @ self._scalar_sizes
+
+    def largest_change(self, forms: Forms) -> np.ndarray:
+        return 2 * (np.abs(self._moves(forms)).sum(axis=1) + self._errors(forms))

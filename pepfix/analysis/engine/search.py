@@ -13,11 +13,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pepfix.analysis.engine.bracket import Bracket, gap_scale
-from pepfix.analysis.engine.dense_system import Iterate, Waypoint, iterates
-from pepfix.analysis.engine.interior_point import INFEASIBLE_CENTRING
+from pepfix.analysis.engine.dense_system import Iterate, Waypoint
 from pepfix.analysis.engine.program import Program
+from pepfix.analysis.engine.solver import iterates
 from pepfix.machine import fits_in_memory
 
+PRECISE_SECONDS = 30.0
+"""What is spent on many digits without being asked."""
 _NEARLY_FEASIBLE = 1e-2
 _ON_THE_WAY = 0.1
 _FAR = 0.05
@@ -52,12 +54,24 @@ class Budget:
     start: float = field(default_factory=time.monotonic)
     is_hopeless: Callable[[], bool] = lambda: False
     """Asked when valid multipliers are overdue. It ends the search by saying that the dual has no interior."""
-    centring: float = INFEASIBLE_CENTRING
-    """More of it costs iterations, and finds the way into a thinner interior."""
+
+    precise_seconds: float = 0.0
+    """What is left for work in many digits, in estimated seconds, so that a busy machine gives the same result."""
 
     @property
     def seconds_left(self) -> float:
         return self.seconds - (time.monotonic() - self.start)
+
+    def spend(self, program: Program, progress: Progress) -> None:
+        """Account for an iteration, and report it."""
+        if self.callback and self.callback(progress):
+            raise Stop("interrupted")
+        if self.seconds_left < 0:
+            raise Stop("time")
+        if program.digits:
+            self.precise_seconds -= precise_seconds(program, progress.pairs, program.digits)
+            if self.precise_seconds < 0:
+                raise Stop("precision")
 
     def keep_time(self) -> None:
         """For set-up. It always gets a moment, in which a short method finds its crude bracket."""
@@ -79,6 +93,22 @@ class Stop(Exception):
 def _iteration_cost(program: Program, pairs: int) -> float:
     products = (4 * pairs**2 * program.order + 40 * program.order**3) * (program.start_frame.itemsize // 8) ** 2
     return pairs**3 / 3 + products + 2 * pairs**2 * program.scalar_count + _OVERHEAD_FLOPS
+
+
+def precise_seconds(program: Program, pairs: int, digits: int) -> float:
+    """About how long an iteration with so many digits takes."""
+    rows, entries = pairs + program.other_rows, program.order * (program.order + 1) / 2
+    products = 1.5e-9 * rows**2 * (entries + 3 * rows) + 3e-7 * rows * entries
+    return products * (digits / 57) ** 2 + 5e-3 * digits / 57
+
+
+def more_pairs(program: Program, chosen: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """The chosen pairs and the most broken ones. Those that are only just met are the next to break."""
+    broken = np.count_nonzero((margins < 0) & ~chosen)
+    count = min(max(3 * program.order, 1, int(chosen.sum()) // 2), 2 * broken + program.order)
+    more = chosen.copy()
+    more[np.argsort(np.where(chosen, np.inf, margins))[:count]] = True
+    return more
 
 
 def _memory(program: Program, pairs: int) -> float:
@@ -137,7 +167,7 @@ class _Search:
                 # From far outside, the solver stays nearer to the central path, and may get further.
                 self.waypoint = None
                 margins = self._round(chosen)
-            if self.bracket.closed(self.tolerance / 2) or chosen.all() or self.bracket.attained == np.inf:
+            if self.bracket.closed(self.tolerance) or chosen.all() or self.bracket.attained == np.inf:
                 return
             broken = np.flatnonzero((margins < 0) & ~chosen)
             if len(broken):
@@ -145,11 +175,8 @@ class _Search:
                 if _iteration_cost(program, len(chosen)) < _SMALL_FLOPS and chosen.sum() > 5 * program.order:
                     is_few, is_most = 2 * len(broken) < program.order, 2.2 * len(broken) > np.sum(~chosen)
                     patience = 0.0 if is_most else 1.2 if is_few else 0.7
-                count = max(3 * program.order, 1, int(chosen.sum()) // 2)
-                # Pairs that are only just met are the next to break.
-                count = min(count, 2 * len(broken) + program.order)
-                chosen[np.argsort(np.where(chosen, np.inf, margins))[:count]] = True
-            elif self.bracket.closed(self.tolerance) or _iteration_cost(program, len(chosen)) > _LONG_SHOT_FLOPS:
+                chosen = more_pairs(program, chosen, margins)
+            elif _iteration_cost(program, len(chosen)) > _LONG_SHOT_FLOPS:
                 return
             else:
                 # Rounding errors ended the round. All pairs take another path to the solution, which may get further.
@@ -168,7 +195,7 @@ class _Search:
             resume = self.waypoint[0], self.waypoint[1][chosen]
         self.waypoint, self.was_resumed = None, resume is not None
         pairs, accuracy = self.program.pairs[chosen], self.tolerance / 10
-        for point in iterates(self.program, pairs, accuracy, self.budget.centring, resume):
+        for point in iterates(self.program, pairs, accuracy, resume):
             is_near = point.complementarity < abs(point.primal) and point.residuals < _ON_THE_WAY
             if self.waypoint is None and point.waypoint and is_near:
                 self.waypoint = point.waypoint, chosen.copy()

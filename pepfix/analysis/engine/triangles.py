@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pepfix.analysis.engine.forms import NOTHING, ROUNDING
+from pepfix.analysis.engine.forms import NOTHING
+from pepfix.analysis.engine.rounding import is_definite, summing_error
 
 
 class Triangles:
@@ -42,8 +43,13 @@ class Triangles:
         """A lower bound for each matrix, whose entries are known up to these errors."""
         found = [NOTHING]
         for stack, error in zip(self.stacks(entries), self.stacks(errors), strict=True):
-            doubt = np.linalg.norm(error + 2 * stack.shape[1] * ROUNDING * np.abs(stack), axis=(1, 2))
-            found.append(np.linalg.eigvalsh(np.nan_to_num(stack, posinf=0, neginf=0))[:, 0] - doubt)
+            order, stack = stack.shape[1], np.nan_to_num(stack, posinf=0, neginf=0)
+            doubt = np.linalg.norm(error + summing_error(0) * np.abs(stack), axis=(1, 2))
+            # The eigenvalue is only a guess, which a Cholesky factor must confirm.
+            room = 4 * order * summing_error(order) * np.linalg.norm(stack, axis=(1, 2))
+            guess = np.linalg.eigvalsh(stack)[:, 0] - room
+            holds = is_definite((stack - guess[:, None, None] * np.eye(order))[room > 0], 0.0)
+            found.append(guess - room / order - doubt if holds else np.full(len(stack), -np.inf))
         return np.concatenate(found)
 
     def congruences(self, frames: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -2,17 +2,20 @@
 
 Each evaluation brings in the vector w = g − g* − s(x − x*), where (x*, g*) is the evaluation at the solution and s the
 class's least slope, and each free point is measured from where the assumptions put it. Then a contraction's late
-iterates have small coefficients, and what only translates or tilts the problem is a single basis vector.
+iterates have small coefficients, and what only translates or tilts the problem is a single basis vector. Where the
+assumptions only keep two runs close to each other, an evaluation of the second is measured from its twin in the first,
+in place of the solution.
 """
 
 from dataclasses import replace
-from fractions import Fraction
 from typing import NamedTuple
 
-from pepfix.models.algebra import Constraint, Point, Scalar
-from pepfix.models.classes import Class, Evaluation
+from pepfix.analysis.model.mending import MendedRows, mendable
+from pepfix.analysis.model.twins import twins
+from pepfix.models.algebra import Constraint, Point, Scalar, reciprocal
+from pepfix.models.classes import Class
 from pepfix.models.statement import Record, Statement
-from pepfix.models.tape import Expansion, Node, Number, Row, combined
+from pepfix.models.tape import Expansion, Float, Node, Number, Row, combined
 
 
 class Reference(NamedTuple):
@@ -31,33 +34,6 @@ def shift(class_: Class) -> Number:
     return class_.L if class_.L is not None and class_.L < 0 else 0
 
 
-class _Mending(Expansion):
-    """Floats such as t and 1 − t miss a sum of 1 by rounding. Taken as they are, they would make the method depend on
-    where the solution lies, and its rate infinite. So the coefficient of a reference vector is set to 0 or ±1 wherever
-    rounding alone keeps it from that.
-    """
-
-    def __init__(self, nodes: list[Node], gauge: set[int], noise: float) -> None:
-        super().__init__(nodes)
-        self.gauge, self.noise = gauge, noise
-        self.corrections: dict[int, list[tuple[Fraction, int]]] = {}
-
-    def summed(self, index: int, parts: list[tuple[Number, Row]]) -> Row:
-        row = combined(parts)
-        if not self.noise:
-            return row
-        for coordinate in self.gauge & row.numerators.keys():
-            top, bottom = row.numerators[coordinate], row.denominator
-            nearest = (2 * top + bottom) // (2 * bottom)
-            if abs(nearest) > 1 or not (excess := top - nearest * bottom):
-                continue
-            size = sum(abs(w * (part.numerators.get(coordinate, 0) / part.denominator)) for w, part in parts)
-            if abs(excess) / bottom <= self.noise * size:
-                self.corrections.setdefault(index, []).append((Fraction(-excess, bottom), coordinate))
-                row = combined([(1, row), (1, Row({coordinate: -excess}, bottom))])
-        return row
-
-
 class Basis:
     """Writes a model's points in the new basis, whose vectors are numbered like those of the model."""
 
@@ -65,7 +41,7 @@ class Basis:
         solutions = {r.evaluations[r.solution].x.fingerprint for r in statement.records if r.solution is not None}
         self.references = [_reference(record, solutions) for record in statement.records]
         statement = _without_vanishing_vectors(statement)
-        self._statement = statement = _mendable(statement) if statement.tape.has_floats else statement
+        self._statement = statement = mendable(statement) if statement.tape.has_floats else statement
         self.records, self._leaves = statement.records, statement.tape.basis
         self.assumptions, self.measures = statement.assumptions, statement.measures
         self.matrices = statement.matrices
@@ -75,10 +51,12 @@ class Basis:
         """The basis vectors that the references are made of. They stay as they are."""
         self.owners: dict[int, tuple[int, int]] = {}
         """For each basis vector that an evaluation brought in, its record and that evaluation."""
+        self.twins = twins(statement, [reference and reference.solution for reference in self.references])
         self._nodes = list(statement.nodes)
         self._shift_evaluations()
         self._centre_free_points()
-        self._rows = _Mending(self._nodes, self.gauge, statement.tape.noise * statement.tape.has_floats)
+        evaluated = {point.node for record in statement.records for x, g, _ in record.evaluations for point in (x, g)}
+        self._rows = MendedRows(self._nodes, self.gauge, evaluated, statement.tape.noise * statement.tape.has_floats)
 
     def row(self, node: int) -> Row:
         return self._rows[node]
@@ -101,7 +79,9 @@ class Basis:
         """Make weight · (the old vector) + rest the new one."""
         self._nodes.append(coordinate)
         parts = [(1, len(self._nodes) - 1), *((-factor, node) for factor, node in rest)]
-        self._nodes[self._leaves[coordinate]] = tuple((Fraction(factor) / weight, node) for factor, node in parts)
+        # A row's coefficients do not say whether they came from floats.
+        share = Float(reciprocal(weight)) if self._statement.tape.has_floats else reciprocal(weight)
+        self._nodes[self._leaves[coordinate]] = tuple((factor * share, node) for factor, node in parts)
 
     def _shift_evaluations(self) -> None:
         for number, (record, reference) in enumerate(zip(self._statement.records, self.references, strict=True)):
@@ -113,10 +93,12 @@ class Basis:
                 if index != reference.solution:
                     self.owners[coordinate] = number, index
                 weight = fresh.g_weight - slope * fresh.x_weight
-                if weight and reference.solution is not None and coordinate not in self.gauge:
+                twin = self.twins.get((number, index))
+                if weight and coordinate not in self.gauge and (twin is not None or reference.solution is not None):
+                    x, g, _ = reference if twin is None else record.evaluations[twin]
                     # A normal vector that is only asked for may as well be 0, wherever the solution's points.
                     tilt = 0 if record.class_.kind == "indicator" and not fresh.x_weight else -1
-                    points = (1, fresh.g_rest), (tilt, reference.g), (-slope, fresh.x_rest), (slope, reference.x)
+                    points = (1, fresh.g_rest), (tilt, g), (-slope, fresh.x_rest), (slope, x)
                     rest = [(factor * point.scale, point.node) for factor, point in points if factor and point.node]
                     if rest or weight != 1:
                         self._substitute(coordinate, weight, rest)
@@ -197,38 +179,3 @@ def _without_vanishing_vectors(statement: Statement) -> Statement:
                 nodes[leaves[newest]] = tuple((-weight / pivot, leaves[j]) for j, weight in weights.items())
                 rows = Expansion(nodes, {key: row for key, row in rows.rows.items() if newest not in row.numerators})
     return replace(statement, nodes=tuple(nodes), assumptions=tuple(assumptions))
-
-
-def _mendable(statement: Statement) -> Statement:
-    """The model with a node of its own for each evaluated point, and with weights on a function's values that add up
-    to 0 exactly if they do so up to rounding.
-    """
-    nodes, tape = list(statement.nodes), statement.tape
-
-    def own(point: Point) -> Point:
-        if point.scale in (1, -1):
-            return point
-        nodes.append((point.term,))
-        return Point(tape, len(nodes) - 1)
-
-    families = [[index for e in record.evaluations for index in e.f.values] for record in statement.records]
-
-    def level(scalar: Scalar) -> Scalar:
-        for family in families if scalar.values else ():
-            weights = {index: scalar.values[index] for index in family if index in scalar.values}
-            if (total := sum(weights.values())) and abs(total) <= tape.noise * sum(map(abs, weights.values())):
-                scalar -= Scalar(tape, values={max(weights, key=lambda index: abs(weights[index])): total})
-        return scalar
-
-    records = tuple(
-        replace(record, evaluations=tuple(Evaluation(own(x), g, f) for x, g, f in record.evaluations))
-        for record in statement.records
-    )
-    assumptions = tuple(replace(item, scalar=level(item.scalar)) for item in statement.assumptions)
-    measures = tuple(map(level, statement.measures))
-    matrices = tuple(
-        replace(item, entries=tuple(tuple(map(level, row)) for row in item.entries)) for item in statement.matrices
-    )
-    return replace(
-        statement, nodes=tuple(nodes), records=records, assumptions=assumptions, measures=measures, matrices=matrices
-    )

@@ -1,26 +1,28 @@
 """A layout's vectors in some basis, exactly and in floating point."""
 
 import functools
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpq
 
-from pepfix.analysis.engine.forms import ROUNDING, Forms, Products, row_norms
-from pepfix.analysis.model.layout import Layout, ragged
+from pepfix.analysis.engine.forms import Forms, Products
+from pepfix.analysis.model.layout import Layout
+from pepfix.analysis.model.sparse_rows import OUT_OF_RANGE, ragged
 from pepfix.errors import InputError
 from pepfix.models.tape import Row, combined
-
-OUT_OF_RANGE = "the model's vectors leave the range of floating point: its rate may be above 1e260 or below 1e-260"
+from pepfix.rationals import to_flint
 
 
 def rounded(rows: Sequence[Row], order: int) -> np.ndarray:
-    """Each coefficient is rounded once, so equal ones stay equal and zeros stay zeros."""
-    matrix = np.zeros((len(rows), order))
+    """Each coefficient is rounded once, so equal ones stay equal. It is 0 only if it was."""
+    matrix, least = np.zeros((len(rows), order)), sys.float_info.min
     try:
         for target, (numerators, denominator) in zip(matrix, rows, strict=True):
-            target[list(numerators)] = [top / denominator for top in numerators.values()]
+            target[list(numerators)] = [top / denominator or least for top in numerators.values()]
     except OverflowError:
         raise InputError(OUT_OF_RANGE) from None
     return matrix
@@ -39,13 +41,14 @@ class Selection(NamedTuple):
     scalars: np.ndarray
     constants: np.ndarray
 
-    def forms(self, vectors: np.ndarray, errors: np.ndarray) -> Forms:
-        """The rows, given each vector's coordinates with a bound on their error."""
-        sides, doubts = vectors.take(self.ends[::2], axis=0), errors[self.ends[::2]] + errors[self.ends[1::2]]
-        sides -= vectors.take(self.ends[1::2], axis=0)
+    def forms(self, vectors: np.ndarray, errors: np.ndarray | None = None) -> Forms:
+        """The rows, given each vector's coordinates, and a bound on their error if the rows' errors matter."""
+        sides = vectors.take(self.ends[::2], axis=0) - vectors.take(self.ends[1::2], axis=0)
+        doubts = np.zeros(sides.shape[:2]) if errors is None else errors[self.ends[::2]] + errors[self.ends[1::2]]
         if self.factors is not None:
             sides[0] *= self.factors[:, None]
-            doubts[0] *= np.abs(self.factors)
+            if errors is not None:
+                doubts[0] *= np.abs(self.factors)
         return Forms(Products(*sides, *doubts), self.owners, self.scalars, self.constants)
 
 
@@ -61,33 +64,61 @@ class Coordinates:
         return rounded(self.vectors, self.layout.order)
 
     @functools.cached_property
-    def terms(self) -> np.ndarray:
-        """The layout's terms, where those that vanish identically consist of the zero vector."""
-        twins, seen = np.arange(len(self.vectors), dtype=np.int32), {}  # type: ignore[var-annotated]
-        # On a face, points that would coincide but for the rounding of a model's floats do coincide.
-        loose = self.adapted is not None and self.layout.statement.tape.has_floats
-        mantissas, exponents = np.frexp(self.matrix)
-        for index, row in enumerate(np.ldexp(np.round(mantissas * 2**46), exponents) if loose else self.matrix):
-            twin = seen.setdefault(row.tobytes(), index)
-            if twin != index and (loose or not combined([(1, self.vectors[index]), (-1, self.vectors[twin])])[0]):
-                twins[index] = twin
-        terms = twins[self.layout.terms]
-        terms[(terms[:, 0] == terms[:, 1]) | (terms[:, 2] == terms[:, 3])] = 0
-        return terms
+    def exact_matrix(self) -> np.ndarray:
+        matrix = np.full((len(self.vectors), self.layout.order), fmpq(0), object)
+        for target, (numerators, denominator) in zip(matrix, self.vectors, strict=True):
+            target[list(numerators)] = [fmpq(top, denominator) for top in numerators.values()]
+        return matrix
 
-    def selection(self, rows: np.ndarray, scalars: np.ndarray) -> Selection:
-        """These rows of the layout, with these coefficients of the scalars."""
-        weights = self.layout.weights
+    def mapped(self, images: Mapping[int, Row]) -> "Coordinates":
+        """The same vectors in another basis, in which some vectors of this one are these rows."""
+
+        def moved(rows: Sequence[Row]) -> list[Row]:
+            found = []
+            for numerators, denominator in rows:
+                unchanged = Row({j: top for j, top in numerators.items() if j not in images})
+                row = combined([(1, unchanged), *((top, images[j]) for j, top in numerators.items() if j in images)])
+                found.append(Row(row.numerators, row.denominator * denominator))
+            return found
+
+        adapted = self.adapted or [Row({j: 1}) for j in range(self.layout.order)]
+        return Coordinates(self.layout, moved(self.vectors), moved(adapted))
+
+    def terms(self, visible: np.ndarray) -> np.ndarray:
+        """The layout's terms when only these basis vectors are not 0. One that vanishes exactly has zero vectors."""
+        if (key := ("terms", visible.tobytes())) not in self.remembered:
+            twins, seen = np.arange(len(self.vectors), dtype=np.int32), dict[bytes, int]()
+            columns = set(visible.tolist())
+            for index, row in enumerate(self.matrix[:, visible]):
+                if (twin := seen.setdefault(row.tobytes(), index)) != index:
+                    difference = combined([(1, self.vectors[index]), (-1, self.vectors[twin])])
+                    twins[index] = twin if columns.isdisjoint(difference.numerators) else index
+            terms = self.remembered[key] = twins[self.layout.terms]
+            terms[(terms[:, 0] == terms[:, 1]) | (terms[:, 2] == terms[:, 3])] = 0
+        return self.remembered[key]
+
+    @functools.cached_property
+    def remembered(self) -> dict[tuple[str, bytes], Any]:
+        """What has been worked out for some set of basis vectors."""
+        return {}
+
+    def selection(self, rows: np.ndarray, terms: np.ndarray, scalars: np.ndarray) -> Selection:
+        """These rows of the layout, with these coefficients of the scalars. If those are exact, all of it is."""
+        weights, constants = self.layout.weights, self.layout.constants[rows]
         owners, at = ragged(weights.indptr, rows)
-        further = np.flatnonzero(owners[1:] == owners[:-1]) + 1
-        terms, factors = np.zeros(len(rows) + len(further), int), np.ones(len(rows) + len(further))
+        data, further = weights.data[at], np.flatnonzero(owners[1:] == owners[:-1]) + 1
+        if scalars.dtype == object:
+            forms = [self.layout.exact_row(row) for row in rows.tolist()]
+            entries = zip(owners.tolist(), weights.indices[at].tolist(), strict=True)
+            data = np.array([to_flint(forms[owner].terms[term]) for owner, term in entries], object)
+            constants = np.array([to_flint(form.constant) for form in forms], object)
+        chosen, factors = np.zeros(len(rows) + len(further), int), np.ones(len(rows) + len(further), data.dtype)
         places = owners.copy()
         places[further] = len(rows) + np.arange(len(further))
-        terms[places], factors[places] = weights.indices[at], weights.data[at]
-        ends = self.terms[terms].T.astype(np.intp, order="C")
-        factors_if_any = factors if (factors != 1).any() else None
-        return Selection(ends, factors_if_any, owners[further], scalars, self.layout.constants[rows])
+        chosen[places], factors[places] = weights.indices[at], data
+        ends = terms[chosen].T.astype(np.intp, order="C")
+        return Selection(ends, factors if (factors != 1).any() else None, owners[further], scalars, constants)
 
     def plain_forms(self, rows: np.ndarray, vectors: np.ndarray) -> Forms:
         """Their inner products alone."""
-        return self.selection(rows, np.empty((len(rows), 0))).forms(vectors, ROUNDING * row_norms(vectors))
+        return self.selection(rows, self.layout.terms, np.empty((len(rows), 0), vectors.dtype)).forms(vectors)

@@ -1,15 +1,17 @@
 """A model's inequalities as rows of terms ⟨vₐ − v_b, v_c − v_d⟩ over one list of exact vectors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import bisect
+import copy
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from pepfix.analysis.model.basis import Basis, Reference
+from pepfix.analysis.model.sparse_rows import Entries, Form, entries_of, nonzero_floats, ragged
 from pepfix.errors import InputError
-from pepfix.models.algebra import Scalar, add_to
+from pepfix.models.algebra import Scalar
 from pepfix.models.classes import Condition, Factor
 from pepfix.models.statement import Record, Statement
 from pepfix.models.tape import Number, Row, combined
@@ -22,19 +24,14 @@ ASSUMED, MEASURED, MATRIX = -1, -2, -3
 """These stand in a label in place of a record's number."""
 
 
-@dataclass
-class Form:
-    """Σ weight · ⟨vector, vector⟩ + Σ weight · (the program's scalar) + constant, exactly."""
+class _Block(NamedTuple):
+    """Rows from `start` on. Row k has one term of each of the `products`, and factor · forms[which[k]] of each use."""
 
-    terms: dict[tuple[int, int], Number] = field(default_factory=dict)
-    scalars: dict[int, Number] = field(default_factory=dict)
-    constant: Number = 0
-
-    def add(self, other: "Form", factor: Number = 1) -> "Form":
-        add_to(self.terms, other.terms, factor)
-        add_to(self.scalars, other.scalars, factor)
-        self.constant += factor * other.constant
-        return self
+    start: int
+    products: list[np.ndarray]
+    forms: list[Form]
+    uses: Sequence[tuple[np.ndarray, Number]]
+    constant: Number
 
 
 class Moves(NamedTuple):
@@ -61,6 +58,7 @@ def check_size(statement: Statement) -> None:
 class Layout:
     """Row k is Σ weights[k, t] · term t + Σ scalars[k, j] · Fⱼ + constants[k].
 
+    These arrays hold floats, and `exact_row` has the numbers that they stand for.
     The scalars F are the model's, except that a function's value gives way to the φ of its curvature condition.
     """
 
@@ -78,8 +76,10 @@ class Layout:
         self._known: dict[object, np.ndarray] = {}
         self._terms = [np.zeros((1, 4), np.int32)]
         self._term_count = 1
-        self._entries: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+        self._entries: tuple[list[Entries], list[Entries]] = [], []
+        self._blocks: list[_Block] = []
         self._rows: list[tuple[np.ndarray, ...]] = []
+        self._exact: dict[int, Form] = {}
         self._row_count = 0
         self._measured = {index for measure in basis.measures for index in measure.values}
 
@@ -100,18 +100,44 @@ class Layout:
         self.terms = np.concatenate(self._terms)
         self.kinds, self.labels, self.constants, self.near = map(np.concatenate, zip(*self._rows, strict=True))
         """A label is (record, condition, i, j), (ASSUMED or MEASURED, number, 0, 0) or (MATRIX, number, i, j)."""
-        self.weights = self._matrix(self._entries[0], self._term_count)
-        self.scalars = self._matrix(self._entries[1], self.scalar_count)
+        self._round(*map(Entries.joined, self._entries))
         self.statement = basis.statement()
         del self._terms, self._entries, self._rows, self._known
 
-    def _matrix(self, entries: list[np.ndarray], columns: int) -> scipy.sparse.csr_array:
-        rows, indices, data = np.concatenate([np.empty((3, 0)), *entries], axis=1)
-        matrix = scipy.sparse.csr_array(
-            (data, (rows.astype(np.int32), indices.astype(np.int32))), (self._row_count, columns)
-        )
-        matrix.eliminate_zeros()
-        return matrix
+    def _round(self, weights: Entries, scalars: Entries) -> None:
+        self.weights = weights.matrix((self._row_count, self._term_count), lambda row: self.exact_row(row).terms)
+        self.scalars = scalars.matrix((self._row_count, self.scalar_count), lambda row: self.exact_row(row).scalars)
+
+    def exact_row(self, row: int) -> Form:
+        """Its terms go by their numbers."""
+        if row not in self._exact:
+            block = self._blocks[bisect.bisect_right(self._blocks, row, key=lambda block: block.start) - 1]
+            form = Form({int(terms[row - block.start]): 1 for terms in block.products}, constant=block.constant)
+            for which, factor in block.uses:
+                form.add(block.forms[which[row - block.start]], factor)
+            self._exact[row] = form
+        return self._exact[row]
+
+    def with_rows(self, rows: Mapping[int, Form]) -> "Layout":
+        """A copy in which these rows are others."""
+        other = copy.copy(self)
+        other._exact, other.constants = self._exact | dict(rows), self.constants.copy()
+        other.constants[list(rows)] = _constants([form.constant for form in rows.values()])
+        weights = entries_of(self.weights).replaced({row: form.terms for row, form in rows.items()})
+        other._round(weights, entries_of(self.scalars).replaced({row: form.scalars for row, form in rows.items()}))
+        return other
+
+    def transformed(self, number: int, change: np.ndarray) -> "Layout":
+        """A copy in which the matrix inequality M ⪰ 0 with this number is V M Vᵀ ⪰ 0, for the exact V of `change`."""
+        own = np.flatnonzero((self.labels[:, 0] == MATRIX) & (self.labels[:, 1] == number)).tolist()
+        row_of, rows = {tuple(self.labels[row, 2:].tolist()): row for row in own}, {}
+        for (i, j), row in row_of.items():
+            rows[row] = Form()
+            for k, m in itertools.product(np.flatnonzero(change[i]).tolist(), np.flatnonzero(change[j]).tolist()):
+                rows[row].add(self.exact_row(row_of[min(k, m), max(k, m)]), change[i, k] * change[j, m])
+        other, earlier = self.with_rows(rows), self.congruences
+        other.congruences = earlier | {number: change @ earlier[number] if number in earlier else change}
+        return other
 
     def _vector(self, row: Row) -> int:
         if not row.numerators:
@@ -196,31 +222,36 @@ class Layout:
         self._term_count += len(terms)
         return np.arange(self._term_count - len(terms), self._term_count)
 
-    def _add_forms(
-        self, forms: Sequence[Form], uses: Sequence[tuple[np.ndarray, Number]], rows: np.ndarray
+    def _add_block(
+        self,
+        count: int,
+        products: list[np.ndarray],
+        forms: Sequence[Form],
+        uses: Sequence[tuple[np.ndarray, Number]],
+        constant: Number = 0,
     ) -> np.ndarray:
-        """For each (which, factor) of `uses`, add factor · forms[which] to the rows. Returns their constants."""
+        """Add so many rows, as `_Block` describes them, and return their constants."""
         pairs = list({pair: None for form in forms for pair in form.terms})
         terms = self._new_terms(np.array([(left, 0, right, 0) for left, right in pairs], int).reshape(-1, 4))
-        term_of = dict(zip(pairs, terms.tolist(), strict=True))
-        by_kind = [{term_of[pair]: w for pair, w in form.terms.items()} for form in forms], [f.scalars for f in forms]
-        for entries, weights in zip(self._entries, by_kind, strict=True):
-            starts = np.cumsum([0, *map(len, weights)])
-            columns = np.array([column for own in weights for column in own])
-            data = np.array([float(weight) for own in weights for weight in own.values()])
-            for which, factor in uses:
-                owners, at = ragged(starts, which)
-                entries.append(np.array([rows[owners], columns[at], float(factor) * data[at]]))
-        constants = np.array([float(form.constant) for form in forms])
-        return sum((float(factor) * constants[which] for which, factor in uses), np.zeros(len(rows)))
-
-    def _new_rows(self, count: int) -> np.ndarray:
+        term_of, rows = dict(zip(pairs, terms.tolist(), strict=True)), self._row_count + np.arange(count)
+        forms = [Form({term_of[pair]: w for pair, w in f.terms.items()}, f.scalars, f.constant) for f in forms]
+        self._blocks.append(_Block(self._row_count, products, forms, uses, constant))
         self._row_count += count
-        return np.arange(self._row_count - count, self._row_count)
+        self._entries[0].extend(Entries(rows, terms, np.ones(count)) for terms in products)
+        for entries, weights in zip(self._entries, ([f.terms for f in forms], [f.scalars for f in forms]), strict=True):
+            starts = np.cumsum([0, *map(len, weights)])
+            columns = np.array([column for own in weights for column in own], int)
+            for which, factor in uses if len(columns) else ():
+                owners, at = ragged(starts, which)
+                data = nonzero_floats(w if factor == 1 else factor * w for own in weights for w in own.values())
+                entries.append(Entries(rows[owners], columns[at], data[at]))
+        if any(form.constant for form in forms):
+            return _constants([self.exact_row(row).constant for row in rows.tolist()])
+        return np.repeat(_constants([constant]), count)
 
     def _add_general(self, source: int, scalars: Sequence[tuple[Scalar, int]]) -> None:
-        numbers, rows = np.arange(len(scalars)), self._new_rows(len(scalars))
-        constants = self._add_forms([self.form(scalar) for scalar, _ in scalars], [(numbers, 1)], rows)
+        numbers = np.arange(len(scalars))
+        constants = self._add_block(len(scalars), [], [self.form(scalar) for scalar, _ in scalars], [(numbers, 1)])
         labels = np.column_stack([0 * numbers + source, numbers, 0 * numbers, 0 * numbers]).astype(np.int32)
         self._rows.append((np.array([kind for _, kind in scalars], np.int8), labels, constants, numbers >= 0))
 
@@ -236,7 +267,6 @@ class Layout:
         count = len(record.evaluations)
         masks = {"points": np.eye(count, dtype=bool), "pairs": ~np.tri(count, dtype=bool)}
         first, second = np.nonzero(masks.get(condition.over, ~masks["points"]))
-        rows = self._new_rows(len(first))
 
         def ends(factor: Factor) -> list[np.ndarray]:
             a, b, c, d = factor
@@ -246,25 +276,19 @@ class Layout:
                 self._side(number, -c, -d, absolute=absolute)[second],
             ]
 
-        for left, right in condition.products:
-            terms = self._new_terms(np.column_stack([*ends(left), *ends(right)]))
-            self._entries[0].append(np.array([rows, terms, np.ones(len(rows))]))
-        constants = np.full(len(rows), float(condition.constant))
-        if condition.values != (0, 0):
-            uses = list(zip((first, second), condition.values, strict=True))
-            constants += self._add_forms(self._levels(number, condition), uses, rows)
+        products = [self._new_terms(np.column_stack([*ends(left), *ends(right)])) for left, right in condition.products]
+        uses = [(which, weight) for which, weight in zip((first, second), condition.values, strict=True) if weight]
+        forms = self._levels(number, condition) if uses else []
+        constants = self._add_block(len(first), products, forms, uses, condition.constant)
         labels = np.column_stack([0 * first + number, 0 * first + index, first, second]).astype(np.int32)
-        kinds = np.full(len(rows), SIDE if condition.over == "points" else PAIR, np.int8)
+        kinds = np.full(len(first), SIDE if condition.over == "points" else PAIR, np.int8)
         self._rows.append((kinds, labels, constants, _near(record, reference, self._measured, first, second)))
 
 
-def ragged(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For rows whose entries lie between consecutive `starts`: each entry's place in `rows`, and its own index."""
-    counts = starts[rows + 1] - starts[rows]
-    if (counts == 1).all():
-        return np.arange(len(rows)), starts[rows]
-    owners = np.repeat(np.arange(len(rows)), counts)
-    return owners, np.arange(len(owners)) + (starts[rows] + counts - np.cumsum(counts))[owners]
+def _constants(numbers: Sequence[Number]) -> np.ndarray:
+    found = np.zeros(len(numbers))
+    found[[number != 0 for number in numbers]] = nonzero_floats(number for number in numbers if number != 0)
+    return found
 
 
 def _curvature(record: Record) -> Condition | None:

@@ -3,9 +3,7 @@
 This needs no further solve, and it gets near a supremum that is only approached as some vectors grow without end.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,44 +20,24 @@ _LONGEST = 1e24
 _LONG = 1e3
 _ROOM = 1e-7
 _WORK_PER_SECOND = 2e9
+_MOST_SECONDS = 30
+_LOSS = 0.3
+"""The share of the tolerance that is given up for room."""
 
 Proposal = tuple[np.ndarray, np.ndarray]
 
 
-class Attempt(NamedTuple):
-    share: float
-    """Of the tolerance, to give up for room."""
-    seconds: float = 0
-    """To spend on finding short vectors. With none, their inner products stay as the solver left them."""
-
-
-THOROUGH = Attempt(0.8, 30)
-_ATTEMPTS = Attempt(0.05, 1), Attempt(0.6, 1), Attempt(0.6), THOROUGH, Attempt(30), Attempt(0.2)
-
-
-def lifted(
-    proof: Bracket[ModelProgram], tolerance: float, budget: Budget, attempts: Sequence[Attempt] = _ATTEMPTS
-) -> Bracket[ModelProgram] | None:
+def lifted(proof: Bracket[ModelProgram], tolerance: float, budget: Budget) -> Bracket[ModelProgram] | None:
     """The bracket of the program before its reductions, in the face's coordinates, with the face's run carried over."""
-    face = proof.program
-    if proof.run is None or not face.directions:
+    face, run = proof.program, _roomier(proof, _LOSS * tolerance)
+    if not face.directions or run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
         return None
-    first = face.directions[0]
-    whole = replace(face, kinds=first.kinds, kept=first.kept, free=face.free[:0], directions=())
-    found = Bracket(whole, proof.upper)
-    for share, seconds in attempts:
-        run = _roomier(proof, share * tolerance)
-        if run is None or (scale := run.scale) is None or not 0 < scale < np.inf:
-            continue
-        frame, scalars = np.sqrt(scale) * run.frame, scale * run.scalars
-        allowed = Budget(min(seconds, budget.seconds_left), budget.memory)
-        if start := _shortest(face, whole, frame, scalars, allowed) if seconds else face.unpacked(scalars):
-            start[0][np.ix_(face.kept, face.kept)] = frame @ frame.T
-            proposal = _completed(face, whole, *start, run.value)
-            if proposal and (run := _measured_in_parts(whole, *proposal)):
-                found.offer_run(run)
-        if found.closed(tolerance):
-            break
+    whole = face.undone()
+    found, frame, scalars = Bracket(whole, proof.upper), np.sqrt(scale) * run.frame, scale * run.scalars
+    gram, own = _shortest(face, whole, frame, scalars, budget) or face.unpacked(scalars)
+    gram[np.ix_(face.kept, face.kept)] = frame @ frame.T
+    if (proposal := _completed(face, whole, gram, own, run.value)) and (run := _measured_in_parts(whole, *proposal)):
+        found.offer_run(run)
     return found
 
 
@@ -100,7 +78,7 @@ def _shortest(
     rows = rows[(abs(opened.scalar_matrix[rows]) @ movable > 0) & ~(in_matrix & dropped)]
     width = len(face.free) * face.order + movable.sum()
     seconds = len(rows) * width * min(len(rows), width) / _WORK_PER_SECOND
-    if not (0 < seconds < budget.seconds and budget.fits(64 * len(rows) * width)):
+    if not (0 < seconds < min(budget.seconds_left, _MOST_SECONDS) and budget.fits(64 * len(rows) * width)):
         return None
 
     frame = triangular(frame)

@@ -11,15 +11,16 @@ import numpy as np
 import PEPit
 
 from pepfix.analysis.engine.bracket import is_closed
-from pepfix.analysis.engine.dense_system import iterates
 from pepfix.analysis.engine.forms import triangular
 from pepfix.analysis.engine.search import Budget
+from pepfix.analysis.engine.solver import iterates
+from pepfix.analysis.model.findings import Findings, ModelBracket
 from pepfix.analysis.model.layout import ASSUMED, MATRIX, MEASURED
-from pepfix.analysis.model.solved import Solved
+from pepfix.analysis.model.lifting import lifted
+from pepfix.analysis.model.outcome import ModelOutcome
 from pepfix.analysis.model.worst_run import of_frame, of_member
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult, rounded_text
-from pepfix.arguments import optional_limit
 from pepfix.errors import InputError
 from pepfix.models.algebra import Scalar, square
 from pepfix.models.pepit.duals import Multipliers, assign_duals
@@ -81,12 +82,8 @@ def solve(
     prepare(problem, Snapshot(problem))
     reading = Reading(problem)
     reading.warn_of_unrestored_forms(stacklevel=3)
-    budget = Budget(
-        optional_limit(options.get("time_limit")), 1e9 * optional_limit(options.get("memory_limit"), "the memory limit")
-    )
     result = rate(reading.model, **options)
-    solved = result._solved
-    assert solved is not None
+    solved = _findings(result)
     problem.wrapper_name, problem.wrapper = "pepfix", Wrapper(result, _cvxpy_status(result, solved), verbose)
     constraints = [item for item in problem._list_of_prepared_constraints if item.activated]
     matrices = [item for item in problem._list_of_prepared_psd if item.activated]
@@ -97,37 +94,42 @@ def solve(
 
     problem.residual = problem.wrapper.residual = assign_duals(reading, solved.statement, _multipliers(solved))
     problem.wrapper.dual_values = [problem.residual, *(item.eval_dual() for item in [*constraints, *matrices])]
-    value = _assign_run(reading, solved, budget)
+    value = _assign_run(reading, solved)
     least = value - tol_dimension_reduction
     for _ in range(int(heuristic[1] or bool(heuristic[0]))):
         gram = problem.get_nb_eigenvalues_and_corrected_matrix(problem.G_value)[2] if heuristic[1] else None
-        value = _thin_out(problem, least, gram, eig_regularization, options, budget)
+        value = _thin_out(problem, least, gram, eig_regularization, options)
     return result.upper if return_primal_or_dual == "dual" else value
 
 
-def _is_settled(solved: Solved) -> bool:
+def _findings(result: RateResult) -> Findings:
+    if not isinstance(result._outcome, ModelOutcome):
+        raise InputError(f"the problem is too large to set up within the {result.reason} limit")
+    return result._outcome.found
+
+
+def _is_settled(solved: Findings) -> bool:
     return is_closed(max(solved.attained, solved.lower), solved.upper, solved.whole.unit, _QUIET)
 
 
-def _cvxpy_status(result: RateResult, solved: Solved) -> str:
+def _cvxpy_status(result: RateResult, solved: Findings) -> str:
     if result.status == "infeasible":
         return "infeasible"
     status = "unbounded" if result.upper == math.inf else "optimal"
-    is_sure = (solved.is_unbounded or _is_settled(solved)) and not solved.statement.unrestored
+    is_sure = (solved.grows or _is_settled(solved)) and not solved.statement.unrestored
     return status if is_sure else f"{status}_inaccurate"
 
 
-def _report(result: RateResult, solved: Solved, verbose: int) -> None:
-    lower = result.lower if solved.statement.unrestored else result.relaxation_lower
-    ends = f"[{rounded_text(lower, up=False)}, {rounded_text(result.upper, up=True)}]"
+def _report(result: RateResult, solved: Findings, verbose: int) -> None:
+    ends = f"[{rounded_text(result.relaxation_lower, up=False)}, {rounded_text(result.upper, up=True)}]"
     if verbose > 0:
         reason = f" ({result.reason})" if result.reason else ""
         print(f"(pepfix) {result.status}{reason}: the program's value is in {ends}")
-    if result.status == "bound" and not (solved.is_unbounded or _is_settled(solved)):
+    if result.status == "bound" and not (solved.grows or _is_settled(solved)):
         warnings.warn(f"pepfix only showed that the program's value is in {ends} ({result.reason})", stacklevel=4)
 
 
-def _multipliers(solved: Solved) -> Multipliers:
+def _multipliers(solved: Findings) -> Multipliers:
     program, dual, statement = solved.proof.program, solved.proof.dual, solved.statement
     assert dual is not None
     several = len(program.measure_rows) > 1
@@ -152,11 +154,18 @@ def _multipliers(solved: Solved) -> Multipliers:
     return found
 
 
-def _assign_run(reading: Reading, solved: Solved, budget: Budget) -> float:
+def _short_runs(solved: Findings) -> ModelBracket:
+    """The worst run, unless it is very long and one that gives up a little of the measure has room for shorter ones."""
+    run = solved.runs.run
+    if run is None or solved.stopped or np.abs(run.frame).max(initial=0.0) <= _LONGEST:
+        return solved.runs
+    other = lifted(solved.proof, 2 * _QUIET, Budget(math.inf, math.inf))
+    return other if other and other.run is not None and other.closed(_QUIET) else solved.runs
+
+
+def _assign_run(reading: Reading, solved: Findings) -> float:
     """Give the leaves their values on the worst run, or on a solver's last point if no run passed its check."""
-    runs = solved.runs
-    if _is_settled(solved) and any(record.class_.single_valued for record in solved.statement.records):
-        runs = solved.short_runs(budget, _QUIET, _LONGEST)
+    runs = _short_runs(solved)
     program, run = runs.program, runs.run
     frame, scalars = np.zeros((program.order, 1)), np.zeros(program.scalar_count)
     if not _is_settled(solved):
@@ -184,9 +193,7 @@ def _assign_run(reading: Reading, solved: Solved, budget: Budget) -> float:
     return value
 
 
-def _thin_out(
-    problem: Any, least: float, gram: np.ndarray | None, shift: float, options: dict[str, Any], budget: Budget
-) -> float:
+def _thin_out(problem: Any, least: float, gram: np.ndarray | None, shift: float, options: dict[str, Any]) -> float:
     """Among the runs with a measure of at least `least`, take that of least trace, weighted by (gram + shift)⁻¹."""
     reading, leaves = Reading(problem), PEPit.Point.list_of_leaf_points
     rows = np.eye(len(leaves))
@@ -195,6 +202,4 @@ def _thin_out(
     vectors = (reading.translation.over_leaves(dict(zip(leaves, row, strict=True))) for row in rows.tolist())
     reading.model.assume(*(measure >= least for measure in reading.measures))
     reading.model._measures = [-sum(map(square, vectors), Scalar(reading.tape))]
-    solved = rate(reading.model, **options)._solved
-    assert solved is not None
-    return _assign_run(reading, solved, budget)
+    return _assign_run(reading, _findings(rate(reading.model, **options)))

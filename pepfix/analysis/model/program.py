@@ -4,25 +4,34 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
+from flint import fmpq
 
 from pepfix.analysis.engine.dense_system import independent_columns
-from pepfix.analysis.engine.forms import NOTHING, ROUNDING, Forms, Products, by_row, row_norms
-from pepfix.analysis.engine.program import Program
+from pepfix.analysis.engine.digits import rough, times
+from pepfix.analysis.engine.forms import NOTHING, Forms, Products, by_row, row_norms
+from pepfix.analysis.engine.program import Dual, Program
+from pepfix.analysis.engine.rounding import ROUNDING, UNDERFLOW, blocked_product, summing_error
 from pepfix.analysis.engine.triangles import NO_MATRICES, Triangles
+from pepfix.analysis.model.cancelling import Cancelling
 from pepfix.analysis.model.coordinates import Coordinates, Selection
-from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE, OFF_DIAGONAL, PAIR, SIDE, Layout, ragged
+from pepfix.analysis.model.dependence import independent_rows
+from pepfix.analysis.model.float_identities import nearly_cancelling, nudged_cancellings
+from pepfix.analysis.model.layout import DIAGONAL, EQUALITY, MEASURE, OFF_DIAGONAL, PAIR, SIDE, Layout
 from pepfix.analysis.model.sizes import Sizes, sizes_of
+from pepfix.analysis.model.sparse_rows import Entries, entries_of, ragged
 from pepfix.models.statement import Statement
+from pepfix.rationals import to_flint, to_float
 
 DROPPED = -1
 _CHUNK_ENTRIES = 2**17
 _KEPT_ENTRIES = 2**21
 _NOISE = 32 * ROUNDING
 _LEFT_OVER = 8
+_LEAST_SHARE = 1e-4
 
 
 def chunks(rows: np.ndarray, width: int) -> Iterator[np.ndarray]:
@@ -31,19 +40,11 @@ def chunks(rows: np.ndarray, width: int) -> Iterator[np.ndarray]:
 
 
 def summed_without_noise(owners: np.ndarray, *terms: np.ndarray) -> np.ndarray:
-    """The sums over each row's terms, where one that cancels up to rounding is 0."""
+    """The sums over each row's terms. Of floats, one that cancels up to rounding is guessed to be 0."""
     total = by_row(sum(terms[1:], terms[0]), owners)
-    if len(owners) or len(terms) > 1:
+    if total.dtype != object and (len(owners) or len(terms) > 1):
         total[np.abs(total) <= _NOISE * by_row(sum(map(np.abs, terms[1:]), np.abs(terms[0])), owners)] = 0
-    return total
-
-
-class Entries(NamedTuple):
-    """The nonzero entries of a matrix."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    data: np.ndarray
+    return rough(total)
 
 
 class Direction(NamedTuple):
@@ -61,6 +62,9 @@ class ModelProgram(Program):
 
     The inner products of a `free` basis vector count as free scalars, so every dual slack vanishes on it. That can only
     raise the value. Any other basis vector is 0.
+
+    Whatever guesses led to a face, the checks do not rest on them. A dual must cancel every vector that is not kept,
+    exactly. A run counts only if the program has no `directions`, and then only rows that vanish exactly are dropped.
     """
 
     coordinates: Coordinates
@@ -72,6 +76,7 @@ class ModelProgram(Program):
     """If not, the measure is 0, and the program only asks whether the assumptions can be met."""
     directions: tuple[Direction, ...] = ()
     """Those that led from the whole program to this face."""
+    digits: int = 0
 
     aim = 1 / 50
 
@@ -84,7 +89,7 @@ class ModelProgram(Program):
 
     def without_empty_rows(self) -> "ModelProgram":
         layout = self.layout
-        used = abs(layout.weights) @ self.coordinates.terms.any(axis=1) + np.diff(layout.scalars.indptr) > 0
+        used = abs(layout.weights) @ self.terms.any(axis=1) + np.diff(layout.scalars.indptr) > 0
         used |= (layout.constants < 0) | ((self.kinds == EQUALITY) & (layout.constants != 0)) | (self.kinds == MEASURE)
         diagonal = self.kinds == DIAGONAL
         if len(zeros := np.flatnonzero(diagonal & ~used & (layout.constants == 0))):
@@ -101,6 +106,31 @@ class ModelProgram(Program):
             kinds[others[np.isin((matrix[others] << 32) + [i[others], j[others]], gone).any(axis=0)]] = kind
         kinds[rows] = kind
         return replace(self, kinds=kinds)
+
+    def undone(self) -> "ModelProgram":
+        """The program that this is a dual face of, in this one's basis."""
+        first = self.directions[0] if self.directions else self
+        return replace(self, kinds=first.kinds, kept=first.kept, free=self.free[:0], directions=())
+
+    def without_limits(self) -> "ModelProgram":
+        """The dual face that gives no weight to an inequality with a positive constant."""
+        rows = np.flatnonzero((self.layout.constants > 0) & np.isin(self.kinds, (PAIR, SIDE)))
+        return self.along(np.zeros(self.scalar_count), np.zeros(self.order, bool), np.eye(0), rows)
+
+    @property
+    def terms(self) -> np.ndarray:
+        return self.coordinates.terms(self.visible)
+
+    @functools.cached_property
+    def visible(self) -> np.ndarray:
+        """The basis vectors that are not 0."""
+        return np.sort(np.append(self.kept, self.free))
+
+    @functools.cached_property
+    def is_pinned(self) -> bool:
+        """Whether inequalities were made equalities. Their multipliers could then have the wrong sign."""
+        pinned = np.flatnonzero((self.kinds == EQUALITY) & np.isin(self.layout.kinds, (PAIR, SIDE, DIAGONAL)))
+        return bool(len(pinned) and len(independent_rows(self.coordinates, np.arange(self.layout.order), pinned)))
 
     @functools.cached_property
     def two_sided(self) -> np.ndarray:
@@ -152,14 +182,20 @@ class ModelProgram(Program):
 
     @functools.cached_property
     def equality_rows(self) -> np.ndarray:
-        """Those equalities that do not follow from the others."""
+        """Those equalities that do not seem to follow from the others. With `digits` that is decided exactly."""
         rows = np.flatnonzero(self.kinds == EQUALITY)
-        if not len(rows):
-            return rows
+        if not len(rows) or self.digits:
+            return independent_rows(self.coordinates, self.visible, rows) if len(rows) else rows
         forms, (first, second) = self.basis.forms(rows), np.triu_indices(self.order)
         entries = np.hstack([forms.matrices()[:, first, second], forms.scalars, forms.constants[:, None]])
         entries[np.abs(entries) <= _NOISE * forms.sizes[:, None] * (np.arange(entries.shape[1]) < len(first))] = 0
         return rows[independent_columns(entries.T)]
+
+    @functools.cached_property
+    def has_all_equalities(self) -> bool:  # type: ignore[override]
+        rows, used = np.flatnonzero(self.kinds == EQUALITY), len(self.equality_rows)
+        is_plain = used == len(rows) or bool(self.directions)
+        return is_plain or len(independent_rows(self.coordinates, self.visible, rows)) == used
 
     @functools.cached_property
     def active_rows(self) -> np.ndarray:
@@ -180,34 +216,32 @@ class ModelProgram(Program):
 
     @functools.cached_property
     def unit(self) -> float:  # type: ignore[override]
+        if self.digits:
+            return self.in_doubles.unit
         forms = self.basis.forms(self.measure_rows)
         sizes = forms.sizes + np.abs(forms.constants)
         return float(sizes[sizes > 0].min()) if sizes.any() else 1.0
 
     @functools.cached_property
+    def in_doubles(self) -> "ModelProgram":
+        return replace(self, digits=0) if self.digits else self
+
+    @functools.cached_property
     def scaled_vectors(self) -> np.ndarray:
-        vectors = self.coordinates.matrix * self.sizes.vectors
-        if self.coordinates.adapted is not None and self.layout.statement.tape.has_floats:
-            # Where floats should have cancelled, what is left would seem to depend on a free vector.
-            vectors[np.abs(vectors) <= ROUNDING * row_norms(vectors)[:, None] * _LEFT_OVER] = 0
-        return vectors
+        if self.digits:
+            return self.coordinates.exact_matrix * np.array(list(map(to_flint, self.sizes.vectors.tolist())), object)
+        return self.coordinates.matrix * self.sizes.vectors
 
     @functools.cached_property
     def scalar_matrix(self) -> scipy.sparse.csr_array:
         """The coefficients of the layout's scalars over their sizes, and then of the free vectors' inner products."""
         own, (rows, columns, data) = self.layout.scalars, self._free_products
-        entries = own.data * self.sizes.scalars[own.indices]
+        scaled = own.data * self.sizes.scalars[own.indices]
         if not len(rows):
-            return scipy.sparse.csr_array((entries, own.indices, own.indptr), own.shape)
+            return scipy.sparse.csr_array((scaled, own.indices, own.indptr), own.shape)
         used, columns = np.unique(columns, return_inverse=True)
-        rows = np.append(np.repeat(np.arange(own.shape[0]), np.diff(own.indptr)), rows)
-        columns, order = np.append(own.indices, own.shape[1] + columns), np.argsort(rows, kind="stable")
-        parts = (
-            np.append(entries, data)[order],
-            columns[order],
-            np.searchsorted(rows[order], np.arange(len(own.indptr))),
-        )
-        return scipy.sparse.csr_array(parts, (own.shape[0], own.shape[1] + len(used)))
+        parts = entries_of(own)._replace(data=scaled), Entries(rows, own.shape[1] + columns, data)
+        return Entries.joined(parts).matrix((own.shape[0], own.shape[1] + len(used)), lambda _: {})
 
     @functools.cached_property
     def _free_products(self) -> Entries:
@@ -239,6 +273,10 @@ class ModelProgram(Program):
         return replace(self.with_kind(dropped, DROPPED), kept=kept, free=free, directions=directions)
 
     @property
+    def other_rows(self) -> int:  # type: ignore[override]
+        return len(self.active_rows) - len(self.pairs)
+
+    @property
     def scalar_count(self) -> int:  # type: ignore[override]
         return self.scalar_matrix.shape[1]
 
@@ -247,11 +285,16 @@ class ModelProgram(Program):
 
         `second` starts with `first`. A square's coefficient is doubled.
         """
-        count, found = len(first), [np.empty((3, 0))]
+        count, found = len(first), []
         if not count:
             return Entries(first, first, NOTHING)
+        if self.digits:
+            return self._exact_entries(first, second)
         vectors = self.scaled_vectors[:, second]
-        a, b, c, d = self.coordinates.terms.T
+        if self.coordinates.adapted is not None and self.layout.statement.tape.has_floats:
+            # Where floats should have cancelled, what is left would seem to depend on a free vector.
+            vectors[np.abs(vectors) <= ROUNDING * row_norms(vectors)[:, None] * _LEFT_OVER] = 0
+        a, b, c, d = self.terms.T
         seen: dict[bytes, int] = {}
         mixed = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in vectors[:, :count] + 0.0])
         touched = abs(self.layout.weights) @ ((mixed[a] != mixed[b]) | (mixed[c] != mixed[d])) > 0
@@ -262,19 +305,54 @@ class ModelProgram(Program):
                 parts = left[:, i, None] * right[:, i:], right[:, i, None] * left[:, i:]
                 entries = summed_without_noise(forms.owners, *parts)
                 k, j = np.nonzero(entries)
-                found.append(np.array([rows[k], i * len(second) + i + j, entries[k, j]]))
-        rows, columns, data = np.concatenate(found, axis=1)
-        return Entries(rows.astype(int), columns.astype(int), data)
+                found.append(Entries(rows[k], i * len(second) + i + j, entries[k, j]))
+        return Entries.joined(found)
+
+    def _cancelling(self, outside: np.ndarray) -> Cancelling:
+        """Faces in one basis share these, since each remembers the rows that it has worked out."""
+        known, key = self.coordinates.remembered, ("cancelling", np.sort(outside).tobytes())
+        if key not in known:
+            known[key] = Cancelling(self.coordinates, outside)
+        return known[key]
+
+    def _exact_entries(self, first: np.ndarray, second: np.ndarray) -> Entries:
+        cancelling, place = self._cancelling(first), {j: k for k, j in enumerate(second.tolist())}
+        rows: dict[int, dict[int, fmpq]] = {row: {} for row in self.active_rows.tolist()}
+        for row, own in rows.items():
+            for key, entry in cancelling.part(row).items():
+                if isinstance(key, tuple) and key[1] in place:
+                    i, j = sorted(map(place.__getitem__, key))
+                    own[i * len(second) + j] = entry * self._size_of(key)
+        return Entries.of(rows)
+
+    def _size_of(self, key: Any) -> fmpq:
+        """The unit of a scalar or an inner product, by its key in `Cancelling`."""
+        if not isinstance(key, tuple):
+            return to_flint(self.sizes.scalars[key])
+        return to_flint(self.sizes.vectors[key[0]]) * to_flint(self.sizes.vectors[key[1]]) * (1 + (key[0] == key[1]))
+
+    def _exact_scalars(self, rows: np.ndarray) -> np.ndarray:
+        pairs = zip(*(vectors.tolist() for vectors in self.free_entries), strict=True)
+        free, cancelling = set(self.free.tolist()), self._cancelling(self.free)
+        keys = [*range(self.layout.scalar_count), *((j, i) if j < i and j in free else (i, j) for i, j in pairs)]
+        columns, scalars = {key: k for k, key in enumerate(keys)}, np.full((len(rows), len(keys)), fmpq(0), object)
+        for own, row in zip(scalars, rows.tolist(), strict=True):
+            for key, entry in cancelling.part(row).items():
+                if key in columns:
+                    own[columns[key]] = entry * self._size_of(key)
+        return scalars
 
     def selection(self, rows: np.ndarray) -> Selection:
         """A small program is asked for the same rows in many frames, and looking them up is most of the work."""
         matrix, is_small = self.scalar_matrix, len(self.kinds) * (self.scalar_count + 8) < _KEPT_ENTRIES
         if is_small and (key := rows.astype(np.intp).tobytes()) in self._selections:
             return self._selections[key]
-        owners, at = ragged(matrix.indptr, rows)
-        scalars = np.zeros((len(rows), matrix.shape[1]))
-        scalars[owners, matrix.indices[at]] = matrix.data[at]
-        found = self.coordinates.selection(rows, scalars)
+        if self.digits:
+            scalars = self._exact_scalars(rows)
+        else:
+            (owners, at), scalars = ragged(matrix.indptr, rows), np.zeros((len(rows), matrix.shape[1]))
+            scalars[owners, matrix.indices[at]] = matrix.data[at]
+        found = self.coordinates.selection(rows, self.terms, scalars)
         if is_small:
             scalars.flags.writeable = found.constants.flags.writeable = False
             self._selections[key] = found
@@ -287,11 +365,58 @@ class ModelProgram(Program):
     @functools.cached_property
     def basis(self) -> "ModelView":
         vectors = self.scaled_vectors[:, self.kept]
-        return ModelView(self, vectors, ROUNDING * row_norms(vectors))
+        return ModelView(
+            self, vectors, None if self.digits else _errors(vectors, np.ones(self.order), summing_error(0))
+        )
 
     def points(self, frame: np.ndarray) -> "ModelView":
-        vectors = self.basis.vectors
-        return ModelView(self, vectors @ frame, 2 * ROUNDING * np.abs(vectors) @ row_norms(frame))
+        if frame is self.start_frame:
+            return self.basis
+        if self.digits:
+            return ModelView(self, times(self.basis.vectors, frame), None)
+        vectors, share = blocked_product(self.basis.vectors, frame)
+        return ModelView(self, vectors, _errors(self.basis.vectors, row_norms(frame), share))
+
+    def weighted_rows(self, dual: Dual) -> tuple[np.ndarray, np.ndarray]:
+        """Each row that has a multiplier, and those multipliers. A single measure comes last, with the weight 1."""
+        measures, is_single = self.measure_rows, len(self.measure_rows) == 1
+        parts = dual.pairs, self.side_rows, measures[is_single:], self.equality_rows, self.matrix_rows
+        return np.concatenate([*parts, measures[:is_single]]), np.append(self.weights(dual), [1] * is_single)
+
+    def mobility(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """How far each of these multipliers may be moved. One without a sign may move even if it is near 0."""
+        found, is_matrix = np.abs(rough(weights)), self.kinds[rows] >= DIAGONAL
+        if is_matrix.any():
+            found[is_matrix] = self.matrices.balanced(found[is_matrix])
+        if (unsigned := self.kinds[rows] == EQUALITY).any():
+            sizes = np.maximum(self.in_doubles.basis.forms(rows).sizes, UNDERFLOW)
+            found[unsigned] = np.maximum(found, _LEAST_SHARE * np.max(found * sizes) / sizes)[unsigned]
+        return found
+
+    @property
+    def cancelling(self) -> Cancelling:
+        return self._cancelling(np.setdiff1d(np.arange(self.layout.order), self.kept))
+
+    def balanced(self, dual: Dual) -> Iterator[Dual]:
+        rows, weights = self.weighted_rows(dual)
+        if not np.isfinite(weights).all() or self.is_pinned:
+            return
+        given = rows.tolist(), list(map(to_flint, weights.tolist())), self.mobility(rows, weights)
+
+        def with_weights(exact: list[fmpq], *, needs_mending: bool) -> Dual:
+            multipliers, others = np.split(np.array(list(map(to_float, exact))), [len(dual.pairs)])
+            return replace(
+                dual, multipliers=multipliers, others=others[: len(dual.others)], needs_mending=needs_mending
+            )
+
+        if (exact := self.cancelling.multipliers(*given)) is not None:
+            yield with_weights(exact, needs_mending=False)
+        if self._nudged and (exact := nearly_cancelling(self.cancelling, self._nudged, *given)) is not None:
+            yield with_weights(exact, needs_mending=True)
+
+    @functools.cached_property
+    def _nudged(self) -> list[Cancelling]:
+        return nudged_cancellings(self.cancelling) if self.has_measure and self.layout.statement.tape.has_floats else []
 
     def first_pairs(self) -> np.ndarray:
         return self.layout.near[self.pairs]
@@ -312,11 +437,17 @@ class ModelProgram(Program):
         return (self.sizes.inner_frame / self.sizes.vectors[:, None])[self.kept], scalars
 
 
+def _errors(vectors: np.ndarray, lengths: np.ndarray, share: float) -> np.ndarray:
+    """Those of combinations of vectors with these lengths. A term that is 0 adds none."""
+    counts = np.count_nonzero(vectors[:, lengths != 0], axis=1)
+    return np.where(counts, np.minimum(share, summing_error(counts)) * (np.abs(vectors) @ lengths) + UNDERFLOW, 0.0)
+
+
 @dataclass(frozen=True)
 class ModelView:
     program: ModelProgram
     vectors: np.ndarray
-    errors: np.ndarray
+    errors: np.ndarray | None
 
     def forms(self, rows: np.ndarray) -> Forms:
         return self.program.selection(rows).forms(self.vectors, self.errors)
@@ -330,7 +461,7 @@ class ModelView:
         if self.program.has_measure:
             return self.forms(self.program.measure_rows)
         zero = Forms.each(Products(self.vectors[:1], self.vectors[:1], np.zeros(1), np.zeros(1)))
-        return replace(zero, scalars=np.zeros((1, self.program.scalar_count)))
+        return replace(zero, scalars=np.zeros((1, self.program.scalar_count), self.vectors.dtype))
 
     def equality_forms(self) -> Forms | None:
         return self.forms(self.program.equality_rows) if len(self.program.equality_rows) else None

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 
 from pepfix.analysis.engine.forms import row_norms
-from pepfix.analysis.model.program import Entries
+from pepfix.analysis.model.sparse_rows import Entries, entries_of
 
 _QUICK_WORK = 3e7
 _MAX_ENTRIES = 10**7
@@ -50,10 +50,10 @@ def rising_rows(
     matrix: scipy.sparse.csr_array, pinned: np.ndarray, guess: Guess | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The direction, and whether it raises each row. The `pinned` ones must not change."""
-    whole = Entries(np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices, matrix.data)
+    whole = entries_of(matrix)
     direction, rising = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0], bool)
     while True:
-        entries = _only(whole, ~rising[whole.rows])
+        entries = whole.only(~rising[whole.rows])
         held_up, held_down = _signs(entries, pinned, len(direction))
         step = 1.0 * held_up - held_down
         if guess and not step.any():
@@ -68,10 +68,6 @@ def rising_rows(
         rising |= raised
 
 
-def _only(entries: Entries, chosen: np.ndarray) -> Entries:
-    return Entries(*(part[chosen] for part in entries))
-
-
 def _signs(entries: Entries, pinned: np.ndarray, count: int) -> np.ndarray:
     """For each scalar, whether some row would mind if it fell, and whether one would if it rose."""
     (rows, columns, data), signs = entries, np.zeros((2, count), bool)
@@ -82,10 +78,10 @@ def _signs(entries: Entries, pinned: np.ndarray, count: int) -> np.ndarray:
 def _combination(entries: Entries, pinned: np.ndarray, count: int, guess: Guess) -> np.ndarray:
     # A scalar that rows of its own hold from both sides cannot move, and without it the next may be alone.
     while True:
-        alone = _only(entries, np.bincount(entries.rows)[entries.rows] == 1)
+        alone = entries.only(np.bincount(entries.rows)[entries.rows] == 1)
         if not (held := np.logical_and(*_signs(alone, pinned, count))[entries.columns]).any():
             break
-        entries = _only(entries, ~held)
+        entries = entries.only(~held)
     (rows, i), (columns, j) = (np.unique(part, return_inverse=True) for part in entries[:2])
     step = np.zeros(count)
     if pinned[rows].all() or len(rows) * len(columns) > _MAX_ENTRIES:

@@ -15,7 +15,7 @@ from pepfix.analysis.engine.dense_system import independent_columns
 from pepfix.analysis.model.coordinates import rounded
 from pepfix.analysis.model.layout import ASSUMED, MATRIX
 from pepfix.analysis.model.program import DROPPED, ModelProgram
-from pepfix.analysis.model.rebasing import rebased, without_vectors
+from pepfix.analysis.model.rebasing import without_vectors
 from pepfix.models.linear import base_of
 from pepfix.models.tape import Number, Row, combined
 
@@ -25,12 +25,12 @@ _NEAR_END = 1e-3
 
 def scalar_face(whole: ModelProgram, proof: Bracket[ModelProgram]) -> ModelProgram | None:
     """The face for the multiples that best fit the solver's point at the upper bound, if the model has such maps."""
-    if proof.dual is None or not (slopes := _slopes(proof.program, proof.dual.frame)):
+    if proof.dual is None or not (slopes := _slopes(proof.program.in_doubles, proof.dual.frame)):
         return None
     misses = list(_misses(whole, slopes))
     scaled = (rounded(misses, whole.layout.order) * whole.sizes.vectors)[:, whole.kept]
-    face = without_vectors(*rebased(whole, [misses[k] for k in independent_columns(scaled.T)])[:2])
-    if any(row.numerators for row in _misses(face, slopes)):
+    face = without_vectors(whole, [misses[k] for k in independent_columns(scaled.T)])[0]
+    if any(row.numerators.keys() & face.kept.tolist() for row in _misses(face, slopes)):
         return None
     statement, (source, number, _, _) = whole.layout.statement, whole.layout.labels.T
     implied = np.zeros(len(source), bool)

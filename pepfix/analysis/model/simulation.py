@@ -69,8 +69,10 @@ class Simulation:
         self.shifts = np.array([float(shift(class_)) for class_ in self.classes])
         self.owners = sorted(layout.basis.owners.items())
         self.x, self.g = ([coordinates.matrix[moves[part]] for moves in layout.moves] for part in (0, 1))
-        self.lever = np.abs(np.vstack([np.zeros(layout.order), *self.x])).max(axis=0)
-        """The most that each basis vector moves an evaluated point."""
+        moves = np.abs(np.vstack([np.zeros(layout.order), *self.x]))
+        self.first_lever = moves[(moves > 0).argmax(axis=0), np.arange(layout.order)]
+        self.lever = moves.max(axis=0)
+        """The most that each basis vector moves an evaluated point. `first_lever` is for the first one it moves."""
         self.owned = [[j for j, (owner, _) in self.owners if owner == number] for number in range(len(self.x))]
         self.slopes = [self._natural_slope(number) for number in range(len(self.x))]
 
@@ -104,10 +106,10 @@ class Simulation:
         for number, j, weight in self._normals:
             values[j] -= intercepts[number] / weight
         with np.errstate(all="ignore"):
-            for j, number, rows in self._steps:
+            for j, number, rows, has_twin in self._steps:
                 z, (moved, changed) = slopes[number], (rows @ flat).view(values.dtype)
                 excess, own = changed - z * moved, rows[1, j] - z * rows[0, j]
-                values[j] = (intercepts[number] - excess) / own
+                values[j] = np.where(own != 0, (-excess if has_twin else intercepts[number] - excess) / own, np.nan)
                 if mirrors is not None and len(at := mirrored[number]):
                     # The reflection in the line takes x + g to x − g.
                     mirror, x, g = mirrors[number, at], moved[at] * self.slopes[number], excess[at]
@@ -139,7 +141,7 @@ class Simulation:
             g = basis.references[number].g  # type: ignore[union-attr]
             length = sum(float(w) * column[j] for j, w in basis.difference(g, 0 * g).coefficients().items())
             depths[number] = np.abs(self.x[number] @ values) ** 2 @ slopes[number].real / (2 * length or np.inf)
-        for (j, (number, index)), (_, _, rows) in zip(self.owners, self._steps, strict=True):
+        for (j, (number, index)), (_, _, rows, _) in zip(self.owners, self._steps, strict=True):
             if number in depths and rows[0, j]:
                 column[j] = -(depths[number][index] + rows[0] @ column) / rows[0, j]
         return column
@@ -156,8 +158,14 @@ class Simulation:
         return valid
 
     @functools.cached_property
-    def _steps(self) -> list[tuple[int, int, np.ndarray]]:
-        return [(j, number, np.array([self.x[number][i], self.g[number][i]])) for j, (number, i) in self.owners]
+    def _steps(self) -> list[tuple[int, int, np.ndarray, bool]]:
+        """For each evaluation: its basis vector, its record, the rows of x and g, and whether they start at a twin."""
+        found = []
+        for j, (number, index) in self.owners:
+            rows, twin = (self.x[number], self.g[number]), self.layout.basis.twins.get((number, index))
+            moves = [part[index] if twin is None else part[index] - part[twin] for part in rows]
+            found.append((j, number, np.array(moves), twin is not None))
+        return found
 
     @functools.cached_property
     def _levels(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

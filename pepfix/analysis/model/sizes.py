@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pepfix.analysis.engine.forms import by_row, row_norms
-from pepfix.analysis.model.coordinates import OUT_OF_RANGE, Coordinates, powers_of_two
+from pepfix.analysis.model.coordinates import Coordinates, powers_of_two
 from pepfix.analysis.model.layout import MEASURE, SIDE
 from pepfix.analysis.model.simulation import Members, Simulation, largest_scales, rows_on_runs
+from pepfix.analysis.model.sparse_rows import OUT_OF_RANGE
 from pepfix.errors import InputError
 
 _SAMPLES = 64
@@ -40,7 +41,7 @@ def sizes_of(coordinates: Coordinates) -> Sizes:
     free = np.array([j not in layout.basis.owners for j in range(order)], bool)
     moving = free & np.array([j not in gauge for j in range(order)], bool)
     known = moving & (limits < np.inf) & (simulation.lever > 0)
-    length = float((limits[known] * simulation.lever[known]).max() if known.any() else 1.0)
+    length = float((limits[known] * simulation.first_lever[known]).max() if known.any() else 1.0)
 
     defaults = np.full(order, length)
     for slope, g in zip(simulation.slopes, simulation.g, strict=True):
@@ -130,7 +131,7 @@ def _scalar_sizes(coordinates: Coordinates, sizes: np.ndarray) -> np.ndarray:
     norms, found = row_norms(vectors), np.zeros(layout.scalar_count)
     for scalar, (number, index) in layout.levels.items():
         x, g = layout.moves[number]
-        found[scalar] = (norms[x[index]] or norms[x].max()) * norms[g[index]]
+        found[scalar] = next(filter(None, np.roll(norms[x], -index)), 0.0) * norms[g[index]]
     used = np.zeros(len(found), bool)
     used[layout.scalars.indices] = True
     if np.any(used & (found == 0)):

@@ -10,14 +10,13 @@ import numpy as np
 
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.forms import row_norms
-from pepfix.analysis.engine.search import Budget
 from pepfix.analysis.model import interpolants
+from pepfix.analysis.model.findings import Findings
 from pepfix.analysis.model.interpolants import Affine, Envelope, Hull, Interpolant, Monotone
 from pepfix.analysis.model.linear_runs import Values
 from pepfix.analysis.model.members import MemberRun
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.analysis.model.reading import model_scalars, node_matrix, scalar_value, users_item
-from pepfix.analysis.model.solved import Solved
 from pepfix.analysis.model.worst_oracles import WorstOracle
 from pepfix.analysis.worst_points import thinnest_frame
 from pepfix.errors import InputError, excerpt
@@ -106,14 +105,14 @@ class ModelWorstCase:
         return float(found) if isinstance(item, Scalar) else found
 
 
-def model_worst_case(solved: Solved) -> ModelWorstCase:
+def model_worst_case(solved: Findings) -> ModelWorstCase:
     statement, member = solved.statement, solved.member
     if member is not None:
         found = of_member(statement, member)
     elif not statement.is_exact or solved.runs.run is None:
         found = _Coordinates(statement, np.zeros((len(statement.nodes), 1)), np.zeros(statement.scalars))
     else:
-        found = _of_run(solved.short_runs(Budget(math.inf, math.inf)))
+        found = _of_run(solved.runs)
     if found.nodes.shape[1] % 2 and member is None and found.nodes.any() and any(map(_turns, statement.records)):
         found = _Coordinates(statement, np.pad(found.nodes, ((0, 0), (0, 1))), found.scalars)
     return _through(found, None if member is None else member.slopes)

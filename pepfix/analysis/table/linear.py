@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pepfix.analysis.engine.forms import ROUNDING
+from pepfix.analysis.engine.rounding import ROUNDING, solution_errors, summing_error
 from pepfix.analysis.operators import OperatorClass
 from pepfix.analysis.question import Question
 from pepfix.analysis.table.criteria import criterion_factors, initial_factor
@@ -129,18 +129,15 @@ def inside(operator: OperatorClass, offset: complex) -> complex:
 
 
 def _checked_ratio(question: Question, table: MergedTable, scalar: complex, x: np.ndarray) -> float:
-    """The ratio at one scalar, lowered by a first-order bound on the rounding errors of the recurrence."""
-    ratio = float(_ratios(question, table, np.array([scalar]), x)[0])
-    recurrence = np.eye(table.size) - np.eye(table.size, k=-1)
-    local_errors = 2 * ROUNDING * (np.abs(recurrence) + abs(scalar) * np.abs(table.increments)) @ np.abs(x[:, 0])
-    chosen = table.point_of if question.criterion == "residual-sum" else table.point_of[-1:]
-    squares = float(np.sum(np.abs(x[chosen]) ** 2))
-    if squares == 0:
-        return 0.0
-    # Each criterion is a constant times `squares`, whose gradient the adjoint recurrence carries back.
-    gradient = 2 * np.bincount(chosen, minlength=table.size) * x[:, 0] / squares
-    adjoint = solve_triangular(recurrence + scalar * table.increments, gradient, lower=True, trans="C")
-    return ratio * max(1 - float(np.abs(adjoint) @ local_errors) - 16 * ROUNDING, 0.0)
+    """The ratio at one scalar, lowered by what the rounding errors of the run can amount to."""
+    differences = np.eye(table.size) - np.eye(table.size, k=-1)
+    doubts = 4 * ROUNDING * abs(scalar) * np.abs(table.increments)
+    errors = solution_errors(differences + scalar * table.increments, doubts, x, np.eye(table.size, 1))
+    least = np.maximum(np.abs(x) * (1 - 2 * ROUNDING) - errors, 0)
+    least[0] = 1
+    # Each criterion is a constant times a sum of the |xᵢ|².
+    ratio = float(_ratios(question, table, np.array([scalar]), least)[0])
+    return max(ratio * (1 - 4 * summing_error(len(table.point_of))), 0.0)
 
 
 def triangle_bound(question: Question, table: MergedTable) -> float:

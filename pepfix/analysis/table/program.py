@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pepfix.analysis.engine.forms import NOTHING, ROUNDING, Forms, Products, row_norms
+from pepfix.analysis.engine.forms import NOTHING, Forms, Products, row_norms
 from pepfix.analysis.engine.program import Dual, Program
+from pepfix.analysis.engine.rounding import ROUNDING, UNDERFLOW, blocked_product, solution_errors
 from pepfix.analysis.question import Question
 from pepfix.analysis.table.criteria import criterion_factors, initial_factor
 from pepfix.analysis.table.linear import linear_worst_case, trajectories, triangle_bound
@@ -108,25 +109,24 @@ class GramProgram(Program):
             x = np.hstack([start, -table.steps]) * self.sizes
             return x, 2 * ROUNDING * np.abs(x)
         identity = np.eye(table.size)
-        recurrence = identity - np.eye(table.size, k=-1)
-        magnitudes = np.abs(recurrence) + shift * np.abs(table.increments)
         source = np.hstack([identity[:, :1], -table.increments]) * self.sizes
-        recurrence = recurrence + shift * table.increments
+        recurrence = identity - np.eye(table.size, k=-1) + shift * table.increments
         x = solve_triangular(recurrence, source, lower=True)
-        response = np.abs(solve_triangular(recurrence, identity, lower=True))
-        return x, ROUNDING * (response @ (magnitudes @ np.abs(x) + np.abs(source)) + np.abs(x))
+        # The shift, each increment and their product were rounded.
+        return x, solution_errors(recurrence, 1.51 * ROUNDING * shift * np.abs(table.increments), x, source)
 
     def points(self, frame: np.ndarray) -> Points:
         """The run in which the basis vectors are the rows of `frame`, so that G = frame · frameᴴ."""
         sizes, norms = self.sizes[-self.table.size :], row_norms(frame)
-        zeros = np.zeros((1, frame.shape[1]))
+        zeros, (x, share) = np.zeros((1, frame.shape[1])), blocked_product(self._x, frame)
         return Points(
             self.question,
             self.table.point_of,
-            np.vstack([self._x @ frame, zeros]),
+            np.vstack([x, zeros]),
             np.vstack([sizes[:, None] * frame[-self.table.size :], zeros]),
-            np.append(self._x_error @ norms, 0),
-            np.append(ROUNDING * sizes * norms[-self.table.size :], 0),
+            np.append((self._x_error + share * np.abs(self._x)) @ norms + UNDERFLOW, 0),
+            # This also covers what the class's inequalities round.
+            np.append(4 * ROUNDING * sizes * norms[-self.table.size :] + UNDERFLOW, 0),
         )
 
     @functools.cached_property

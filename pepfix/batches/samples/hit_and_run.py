@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import null_space, solve_triangular
 
-from pepfix.analysis.engine.dense_system import iterates
+from pepfix.analysis.engine.rounding import summing_error
+from pepfix.analysis.engine.solver import iterates
 from pepfix.analysis.table.program import GramProgram
 from pepfix.batches.deadline import Deadline
 from pepfix.batches.samples.gram_body import GramBody, flattened, hermitian_basis
@@ -26,7 +27,7 @@ def _interior(program: GramProgram) -> np.ndarray:
     """A frame in which the identity meets every inequality strictly."""
     for point in iterates(program, program.pairs):
         products = program.points(point.frame).inequalities(program.pairs)
-        if np.all(products.values > products.errors):
+        if np.all(products.values > products.errors(summing_error(products.left.shape[1]))):
             return point.frame
     raise InputError(_TOO_THIN)
 

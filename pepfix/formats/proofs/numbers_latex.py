@@ -6,11 +6,11 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from pepfix.analysis.exact.squares import exact_squares
 from pepfix.checkers import fields, semidefinite
 from pepfix.formats.proofs import latex
 from pepfix.methods.numbers import exact_text
-from pepfix.proofs.rationals import to_fraction
-from pepfix.proofs.squares import exact_squares
+from pepfix.rationals import to_fraction
 
 _READABLE_BITS = 64
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pepfix.analysis.operators import KINDS, OperatorClass, operator_class
+from pepfix.analysis.operators import OperatorClass, operator_class
 from pepfix.analysis.question import Question
+from pepfix.checkers.questions import KINDS
 from pepfix.checkers.theorem.facts import NONNEGATIVE
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.table import Method

@@ -10,8 +10,8 @@ import sympy
 from flint import fmpq, fmpq_mat
 
 from pepfix.checkers.semidefinite import is_semidefinite
-from pepfix.proofs.rationals import rounded, to_flint
 from pepfix.proofs.symbolic.ratios import rational
+from pepfix.rationals import rounded, to_flint
 from pepfix.theorems.induction import Induction, Multipliers
 from pepfix.theorems.runs import Quadratic, Run, exact_value, weighted
 from pepfix.theorems.scheme import FINISH, NOW, Form, Formula, Time, Vector, k, n

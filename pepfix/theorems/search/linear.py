@@ -15,8 +15,8 @@ from flint import fmpq
 from pepfix.checkers.semidefinite import is_semidefinite
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
-from pepfix.proofs.rationals import rounded, to_flint
 from pepfix.proofs.symbolic.ratios import rational
+from pepfix.rationals import rounded, to_flint
 from pepfix.theorems.induction import Induction, Multipliers
 from pepfix.theorems.runs import NumericRun, Quadratic, weighted
 from pepfix.theorems.scheme import FINISH, SETUP, Scheme, Time, Vector, formulas_in

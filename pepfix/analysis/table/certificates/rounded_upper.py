@@ -12,12 +12,12 @@ from flint import fmpq
 
 from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.engine.program import Dual
-from pepfix.analysis.engine.upper_check import checked_bound
+from pepfix.analysis.engine.upper_check import checked_dual
+from pepfix.analysis.exact.squares import exact_squares, rounded_squares
 from pepfix.checkers import fields
 from pepfix.checkers import table as table_checker
 from pepfix.methods.table import Method
-from pepfix.proofs.rationals import decimal_text, rounded, to_flint
-from pepfix.proofs.squares import exact_squares, rounded_squares
+from pepfix.rationals import decimal_text, rounded, to_flint
 
 # An earlier iterate is deeper inside the cone, and so survives rounding to fewer digits.
 _LOSS = 4e-7
@@ -57,8 +57,8 @@ def _shortened(bracket: Bracket) -> Iterator[tuple[Dual, int]]:
     for dual in near + far:
         for digits in 8, 11, 14, 17:
             short = np.array([float(f"{value:.{digits - 1}e}") for value in dual.multipliers])
-            if (bound := checked_bound(bracket.program, replace(dual, multipliers=short))) < math.inf:
-                yield replace(dual, bound=bound), digits
+            if checked := checked_dual(bracket.program, replace(dual, multipliers=short)):
+                yield replace(dual, bound=checked.bound), digits
                 break
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 
 from pepfix.analysis.engine.bracket import Bracket
+from pepfix.analysis.exact.squares import exact_squares, rounded_squares
+from pepfix.analysis.table.certificates.exact_runs import ExactRun, exact_runs
 from pepfix.checkers import semidefinite
 from pepfix.checkers import table as table_checker
-from pepfix.proofs.rationals import rounded, to_flint
-from pepfix.proofs.squares import exact_squares, rounded_squares
-from pepfix.proofs.table.exact_runs import ExactRun, exact_runs
+from pepfix.rationals import rounded, to_flint
 
 Pair = tuple[int, int]
 Truss = tuple[list[int], dict[Pair, fmpq]]

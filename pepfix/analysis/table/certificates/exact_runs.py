@@ -16,7 +16,7 @@ from pepfix.analysis.engine.bracket import Bracket
 from pepfix.analysis.table.linear import boundary, ratios_at
 from pepfix.checkers.fields import Refuted
 from pepfix.checkers.table import Claim, attained
-from pepfix.proofs.rationals import to_flint
+from pepfix.rationals import to_flint
 
 Increments = list[list[tuple[int, fmpq]]]
 """For each point, the (j, h_ij) with h_ij ≠ 0 in xᵢ = xᵢ₋₁ − Σ h_ij F xⱼ."""

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
+from pepfix.analysis.exact.squares import exact_squares, rounded_squares
 from pepfix.checkers import fields, semidefinite
 from pepfix.checkers import model as model_checker
 from pepfix.errors import InputError
@@ -17,8 +18,7 @@ from pepfix.models.classes import Condition
 from pepfix.models.linear import base_of
 from pepfix.models.statement import Record, Statement
 from pepfix.models.tape import Expansion, Row
-from pepfix.proofs.rationals import decimal_text, rounded
-from pepfix.proofs.squares import exact_squares, rounded_squares
+from pepfix.rationals import decimal_text, rounded, to_flint
 
 Label = tuple[Any, ...]
 """(record's number, condition's name, i, j), ("measure", k), or ("assumption", k), with i ≥ j if it is a matrix."""
@@ -36,13 +36,8 @@ class ExactRun:
     weights: Sequence[Any] | None = None
 
 
-def exact(value: Any) -> fmpq:
-    """An integer, a fraction or a SymPy rational as python-flint's."""
-    return value if isinstance(value, fmpq) else fmpq(int(value.numerator), int(value.denominator))
-
-
 def text(value: Any) -> str:
-    return value if isinstance(value, str) else str(exact(value))
+    return value if isinstance(value, str) else str(to_flint(value))
 
 
 def with_decimals(value: Any) -> Any:
@@ -213,22 +208,7 @@ def semidefinite_hints(form: fmpq_mat, kernel: fmpq_mat | None = None, most_digi
     return hint | {"squares": squares}
 
 
-def upper_half(claim: model_checker.Claim, multipliers: Mapping[Label, Any]) -> dict[str, Any]:
-    """The bound that these multipliers give, with squares if their slack is semidefinite."""
-    lists = listed_multipliers(claim, multipliers)
-    total = model_checker.weighted_sum(claim, lists)
-    return {"bound": str(total.constant)} | lists | (semidefinite_hints(-claim.form(total.products)) or {})
-
-
 def listed_run(run: ExactRun) -> dict[str, Any]:
     weights = [1] * max(map(len, run.points), default=0) if run.weights is None else run.weights
     points = [list(map(text, row)) for row in run.points] or [[]]
     return {"weights": list(map(text, weights)), "points": points, "scalars": list(map(text, run.scalars))}
-
-
-def lower_half(claim: model_checker.Claim, run: ExactRun | None) -> dict[str, Any]:
-    """The bound that this run gives. Raises Refuted if it is no run of the model."""
-    if run is None:
-        return {"bound": None}
-    lists = listed_run(run)
-    return {"bound": str(model_checker.attained(claim, lists))} | lists

@@ -13,7 +13,7 @@ from pepfix.analysis.engine.forms import triangular
 from pepfix.analysis.worst_points import coordinates
 from pepfix.checkers import fields
 from pepfix.checkers import table as table_checker
-from pepfix.proofs.rationals import complex_text, decimal_text, rounded, to_flint
+from pepfix.rationals import complex_text, decimal_text, rounded, to_flint
 
 _LOSS = 2e-7
 

@@ -1,4 +1,4 @@
-"""The certificate of a rate that came from a chain: version 3, which `chain_checker` describes."""
+"""The certificate of a rate that came from a chain: version 3, which `checkers.chain` describes."""
 
 import decimal
 import functools
@@ -16,7 +16,7 @@ from pepfix.analysis.chain.solving import Chained, Proof
 from pepfix.analysis.chain.stages import Chain
 from pepfix.analysis.question import Question
 from pepfix.checkers.chain import real_form
-from pepfix.proofs.rationals import complex_text, decimal_text, fraction_text, rounded, to_flint
+from pepfix.rationals import complex_text, decimal_text, fraction_text, rounded, to_flint
 
 # A potential is a small difference of large terms where the state's vectors are close to one another.
 _POTENTIAL_DIGITS, _BOUND_DIGITS = 40, 12

@@ -1,1 +1,0 @@
-"""From a solved chain to a certificate, version 3."""
