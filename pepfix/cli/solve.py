@@ -204,6 +204,9 @@ def _text(kind: str, complement: bool, problem: Problem, result: Result) -> dict
             "residuals": f"primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e}, gap {result.gap:.1e}",
             "scaled error": f"{result.scaled_error:.1e}",
         }
+    else:
+        whose = "point" if result.status == "infeasible" else "dual point"
+        fields["ray"] = f"rules out every {whose} of a norm below {result.ray_reach:.1e}"
     if result.bound is not None:
         from pepfix.analysis.result import rounded_text
 

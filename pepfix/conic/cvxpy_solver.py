@@ -8,10 +8,10 @@ import cvxpy.settings as cvxpy_settings
 import numpy as np
 from cvxpy.constraints import ExpCone, PowCone3D
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+from scipy import sparse
 
 from pepfix.conic.cones import Free, Nonnegative, SecondOrder, Semidefinite
-from pepfix.conic.problem import LARGEST_ENTRY, Problem
-from pepfix.conic.quadratic import EpigraphForm
+from pepfix.conic.problem import LARGEST_ENTRY, Problem, real_array
 from pepfix.conic.result import Progress, Result
 from pepfix.conic.solving import solve
 from pepfix.errors import InputError, excerpt
@@ -64,11 +64,16 @@ class PepfixSolver(SCS):
             "  school = {Heinrich-Heine-Universität Düsseldorf}}"
         )
 
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        """The objective's constant goes with the data, since the tolerance is relative to the whole objective."""
+        data, inverse_data = super().apply(problem)
+        data[cvxpy_settings.OFFSET] = inverse_data[cvxpy_settings.OFFSET]
+        return data, inverse_data
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
-        model = EpigraphForm(data["c"], data["A"], data["b"], data["dims"].zero, data.get("P"))
-        problem = _as_dual(model, data["dims"])
+        problem = _as_dual(data)
         cache = {} if solver_cache is None else solver_cache
         defaults: dict[str, Any] = {"callback": _log} if verbose else {}
         shape, previous = cache.get(self.name(), (None, None))
@@ -79,7 +84,7 @@ class PepfixSolver(SCS):
         result = solve(problem, **options)
         if result.status == "solved":
             cache[self.name()] = (problem.constraints.shape, result.solution)
-        return _as_scs_answer(result, model, options.get("tol", _DEFAULT_TOL))
+        return _as_scs_answer(result, options.get("tol", _DEFAULT_TOL))
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         inverted = super().invert(solution, inverse_data)
@@ -94,32 +99,40 @@ def _known(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _as_dual(model: EpigraphForm, dims: Any) -> Problem:
-    """CVXPY's min cᵀx with b − Ax ∈ K is the dual of min ⟨b, X⟩ with AᵀX = −c and X ∈ K*."""
-    equations = model.equations
+def _as_dual(data: Any) -> Problem:
+    """CVXPY's min ½xᵀPx + cᵀx with b − Ax ∈ K is the dual of min ⟨b, X⟩ + ½xᵀPx with AᵀX + Px = −c and X ∈ K*."""
+    dims, rows, cost = data["dims"], data["A"].T, data["b"]
+    equations = dims.zero
     cones = [Free(equations), Nonnegative(dims.nonneg), *map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
-    cones += [SecondOrder(model.square)] if model.square else []
-    rows, cost = model.matrix.T, model.rhs
     if not len(cost):
         # Without any constraint our side would have no variable.
-        cones, rows, cost = [Nonnegative(1)], np.zeros((len(model.cost), 1)), np.ones(1)
+        cones, rows, cost = [Free(0), Nonnegative(1)], np.zeros((len(data["c"]), 1)), np.ones(1)
     # A bound of infinity always holds, as does 0 ≤ 1.
     vacuous = np.zeros(len(cost), bool)
     vacuous[equations : equations + dims.nonneg] = cost[equations : equations + dims.nonneg] > LARGEST_ENTRY
     if vacuous.any():
         rows, cost = rows.multiply(~vacuous), np.where(vacuous, 1.0, cost)
-    return Problem(cost, rows, -model.cost, cones, negated=True, dual_form=True)._as_generated()
+    problem = Problem(cost, rows, -data["c"], cones, negated=True, dual_form=True)
+    return problem._as_generated(_symmetric(data.get("P")), -float(data[cvxpy_settings.OFFSET]))
 
 
-def _as_scs_answer(result: Result, model: EpigraphForm, tol: float) -> dict[str, Any]:
+def _symmetric(quadratic: Any) -> Any:
+    """Without stored zeros, and None if nothing else is there."""
+    if quadratic is None:
+        return None
+    quadratic = sparse.csr_array(real_array(quadratic + quadratic.T, "the quadratic objective") / 2)
+    quadratic.eliminate_zeros()
+    return quadratic if quadratic.nnz else None
+
+
+def _as_scs_answer(result: Result, tol: float) -> dict[str, Any]:
     point = result.solution if result.ray is None else result.ray
     error = max(result.primal_residual, result.dual_residual, result.scaled_error)
     status = "nearly-solved" if result.status == "stalled" and error <= _NEARLY * tol else result.status
-    x, multipliers = model.restore(point.y, point.x, ray=result.ray is not None)
     info = {"status_val": status, "pobj": result.dual_objective, "iter": result.iterations}
     return {
-        "x": x,
-        "y": multipliers,
+        "x": point.y,
+        "y": point.x,
         "info": info | {"solve_time": 1e3 * result.seconds, "setup_time": 0.0},
         "result": result,
     }

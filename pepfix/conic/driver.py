@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from pepfix.conic.budget import Budget
-from pepfix.conic.referee import Referee
 from pepfix.conic.result import Measures, Solution, Status
 from pepfix.conic.solvers.base import Goal, Iterate, Solver
+from pepfix.conic.units.posing import Posing
 
 # What happened to the problem in standard form. An improving ray alone does not yet say that it is feasible.
 Ending = Status | Literal["no-primal", "no-dual"]
@@ -36,24 +36,25 @@ class Outcome:
     ray: Solution | None = None
     bound: float | None = None
     doubtful: bool = False
+    reach: float | None = None
 
     def ended(self, ending: Ending) -> "Outcome":
         return replace(self, ending=ending)
 
 
 class Driver:
-    """Runs one solver on the problem that a referee has posed. Whatever it reports, the referee has checked.
+    """Runs one solver on a posed problem. Whatever it reports, the referee has checked.
 
-    A run that the referee wants to pose anew ends as stalled.
+    A run whose problem should be posed anew ends as stalled.
     """
 
-    def __init__(self, referee: Referee, budget: Budget, tol: float, stop: str) -> None:
-        self._referee, self._budget, self._tol, self._stop = referee, budget, tol, stop
+    def __init__(self, posing: Posing, budget: Budget, tol: float, stop: str) -> None:
+        self._posing, self._budget, self._tol, self._stop = posing, budget, tol, stop
         self.goal = Goal(tol, self._ends_with)
         self._best: Iterate | None = None
         self._best_measured: Iterate | None = None
         self._least_error = math.inf
-        self._ray: Solution | None = None
+        self._ray: tuple[Solution, float] | None = None
         self._error_per_residual = 1.0
         self._rays_due, self._ray_residual = 0, math.inf
 
@@ -61,7 +62,7 @@ class Driver:
         self._budget.start_iterating()
         try:
             # A table or an unguarded method may diverge, which the loop reports.
-            with np.errstate(over="ignore", invalid="ignore"):
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 return self._loop(solver, start)
         except KeyboardInterrupt:
             if self._best is None:
@@ -92,7 +93,7 @@ class Driver:
                 return outcome
             at_noise = count - improved >= _STALL_ITERATIONS and self._best.residual <= self._best.noise()
             hopeless = count - improved >= _HOPELESS_ITERATIONS and self._stop == "kkt"
-            if at_noise or hopeless or self._referee.next_plan is not None:
+            if at_noise or hopeless or self._posing.next_plan is not None:
                 return self._unsolved("stalled")
             if limit := self._budget.exhausted():
                 return self._unsolved(limit)
@@ -103,7 +104,7 @@ class Driver:
             promising = iterate.residual <= self._tol
         elif self._is_due(iterate.residual, count):
             offer = iterate.solution()
-            error = self._referee.measure(offer, cones=False)[1].error
+            error = self._posing.measure(offer, iterate.residual, cones=False)[1].error
             self._error_per_residual = error / iterate.residual if iterate.residual else math.inf
             self.goal.residual = max(self._tol / max(self._error_per_residual, 1.0), min(self._tol, 1e-16))
             promising = error <= self._tol
@@ -112,7 +113,7 @@ class Driver:
             # A run that is about to pass is not begun again.
             telling = _TELLING_IF_SLOW if count >= _SLOW else _TELLING if error > _FAR * self._tol else _TELLING / _FAR
             if not promising and iterate.residual <= telling:
-                self._referee.review(offer)
+                self._posing.review(offer)
         else:
             return None
         if not promising:
@@ -124,7 +125,7 @@ class Driver:
         """The measures cost about as much as an iteration without its projection, so they are predicted first."""
         if self.goal.is_eager:
             return residual <= max(_NEAR * self._tol, _TELLING)
-        return residual * self._error_per_residual <= 2 * self._tol or (count + 1) % _MEASURE_EVERY == 0
+        return residual * self._error_per_residual <= 1.25 * self._tol or (count + 1) % _MEASURE_EVERY == 0
 
     def _meets_rule(self, measures: Measures, residual: float) -> bool:
         if self._stop == "kkt":
@@ -146,11 +147,12 @@ class Driver:
             any(map(self._ends_with, iterate.rays(min(2 * count // 5, _MOST_RAY_EFFORT) if level else 0)))
         if self._ray is None:
             return None
-        return self._outcome("no-primal" if self._ray.y.any() else "no-dual", iterate, self._ray)
+        ray, reach = self._ray
+        return replace(self._outcome("no-primal" if ray.y.any() else "no-dual", iterate, ray), reach=reach)
 
     def _ends_with(self, ray: Solution) -> bool:
-        self._ray = self._ray or self._referee.ray(ray)
-        return self._ray is not None or self._referee.next_plan is not None
+        self._ray = self._ray or self._posing.ray(ray)
+        return self._ray is not None or self._posing.next_plan is not None
 
     def _unsolved(self, ending: Ending) -> Outcome:
         """The iterate with the least residual, unless another one has been measured and found better."""
@@ -168,15 +170,15 @@ class Driver:
     def _judged(
         self, ending: Ending, offer: Solution, residual: float, ray: Solution | None = None, *, review: bool = True
     ) -> Outcome:
-        solution, measures = self._referee.measure(offer)
+        solution, measures = self._posing.measure(offer, residual)
         if ray is None and self._meets_rule(measures, residual):
             ending = "solved"
         if (
             review
             and ending in ("solved", "stalled")
-            and self._referee.next_plan is None
-            and math.isfinite(measures.error)
+            and self._posing.next_plan is None
+            and residual <= _TELLING_IF_SLOW
         ):
-            self._referee.review(offer, solved=ending == "solved")
-        doubtful = ending == "solved" and self._referee.doubts(solution)
+            self._posing.review(offer, measures if ending == "solved" else None)
+        doubtful = ending == "solved" and self._posing.doubts(solution)
         return Outcome(ending, solution, measures, residual, ray, doubtful=doubtful)

@@ -40,8 +40,10 @@ class Problem:
     dual_form: bool = False
     # No copy made by `dataclasses.replace` inherits this, since the bound would not hold for other data.
     bound_from: Callable[..., float] | None = field(default=None, init=False)
-    # Whether a modelling layer wrote the data, whose units then mean nothing to the user.
+    # A modelling layer that has `generated` the problem can add a constant and −½yᵀPy to the dual objective.
     generated: bool = field(default=False, init=False)
+    quadratic: Any = field(default=None, init=False)
+    constant: float = field(default=0.0, init=False)
 
     def __post_init__(self) -> None:
         cones = tuple(self.cones) if isinstance(self.cones, Sequence) else (self.cones,)
@@ -106,8 +108,8 @@ class Problem:
         object.__setattr__(self, "bound_from", bound_from)
         return self
 
-    def _as_generated(self) -> "Problem":
-        object.__setattr__(self, "generated", True)
+    def _as_generated(self, quadratic: Any = None, constant: float = 0.0) -> "Problem":
+        vars(self).update(generated=True, quadratic=quadratic, constant=constant)
         return self
 
     def blocks(self, vector: np.ndarray) -> list[np.ndarray]:

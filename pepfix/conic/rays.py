@@ -5,16 +5,22 @@ separates A(X) = b from K, and its part in the kernel of A lies in K and lowers 
 limit slowly, so a part that looks settled is polished into a ray.
 """
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsmr
 
 from pepfix.conic.cones.base import LinearMap, norm
+from pepfix.conic.result import Solution
 
 # A ray must rule out every solution up to the reciprocal of this length, in the scale where the data have length 1.
 RAY_TOLERANCE = 1e-9
-# The check of a ray has a scale of its own, so polishing aims this much lower, and offers what is that much worse.
-_MARGIN = 1e-3
+# The check of a ray has a scale of its own, so polishing goes on to rounding, and offers what is this much worse.
+_MARGIN, _ROUNDING = 1e-3, 1e-15
 _SETTLED = 0.25
 _PATIENCE = 8
+_SHARPENING_STEPS = 300
 
 
 def polish(
@@ -36,7 +42,7 @@ def polish(
         inside = onto_cone(z)
         if (distance := norm(onto_affine(inside) - inside)) < least:
             best, least = inside / (gain @ inside), distance
-        if least <= _MARGIN * RAY_TOLERANCE:
+        if least <= _ROUNDING * norm(inside):
             break
         move = onto_affine(2 * inside - z) - inside
         gaps.append(norm(move))
@@ -44,3 +50,19 @@ def polish(
             break
         z = z + move
     return best
+
+
+def sharpened(constraints: Any, ray: Solution) -> Solution:
+    """A good ray with its last digits, by least squares on the zeros of A*y, or on the other entries of X."""
+    if not sparse.issparse(constraints):
+        return ray
+    if ray.y.any():
+        is_zero = np.abs(constraints.T @ ray.y) <= RAY_TOLERANCE * norm(ray.y)
+        return Solution(ray.x, _in_kernel(constraints[:, is_zero].T, ray.y), ray.s, ray.s_nonnegative)
+    x, used = np.zeros(len(ray.x)), np.abs(ray.x) > RAY_TOLERANCE * norm(ray.x)
+    x[used] = _in_kernel(constraints[:, used], ray.x[used])
+    return Solution(x, ray.y, ray.s)
+
+
+def _in_kernel(matrix: Any, vector: np.ndarray) -> np.ndarray:
+    return vector - lsmr(matrix, matrix @ vector, maxiter=_SHARPENING_STEPS)[0] if matrix.nnz else vector

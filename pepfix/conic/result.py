@@ -24,12 +24,10 @@ class Measures:
     primal_residual: float
     dual_residual: float
     scaled_error: float = 0.0
-    objective_floor: float = 1.0
 
     @property
     def gap(self) -> float:
-        size = self.objective_floor + abs(self.objective) + abs(self.dual_objective)
-        return abs(self.objective - self.dual_objective) / size
+        return abs(self.objective - self.dual_objective) / (1 + abs(self.objective) + abs(self.dual_objective))
 
     @property
     def error(self) -> float:
@@ -55,7 +53,7 @@ class Solution:
         primal = norm(problem.constraints @ self.x - problem.rhs)
         dual = norm(problem.adjoint @ self.y + self.s - problem.dense_cost)
         if cones:
-            primal, dual = math.hypot(primal, self._distance(problem)), math.hypot(dual, self._dual_distance(problem))
+            primal, dual = math.hypot(primal, self.distance(problem)), math.hypot(dual, self.dual_distance(problem))
         return Measures(
             float(problem.dense_cost @ self.x),
             float(problem.rhs @ self.y),
@@ -66,20 +64,20 @@ class Solution:
     def improving_error(self, problem: Problem) -> float:
         """How far `x` is from a ray with A(x) = 0, x ∈ K and ⟨C, x⟩ = −1, which proves the dual infeasible."""
         gain = -float(problem.dense_cost @ self.x)
-        return math.hypot(norm(problem.constraints @ self.x), self._distance(problem)) / gain if gain > 0 else math.inf
+        return math.hypot(norm(problem.constraints @ self.x), self.distance(problem)) / gain if gain > 0 else math.inf
 
     def farkas_error(self, problem: Problem) -> float:
         """How far (`y`, `s`) is from a ray with A*y + s = 0, s ∈ K* and bᵀy = 1, which proves A(X) = b infeasible."""
         gain = float(problem.rhs @ self.y)
         if not gain > 0:
             return math.inf
-        return math.hypot(norm(problem.adjoint @ self.y + self.s), self._dual_distance(problem)) / gain
+        return math.hypot(norm(problem.adjoint @ self.y + self.s), self.dual_distance(problem)) / gain
 
-    def _distance(self, problem: Problem) -> float:
+    def distance(self, problem: Problem) -> float:
         negative = np.minimum(self.x[problem.nonnegative_entries], 0.0)
         return math.hypot(problem.simple_cone.distance(self.x), norm(negative))
 
-    def _dual_distance(self, problem: Problem) -> float:
+    def dual_distance(self, problem: Problem) -> float:
         rest = self.s
         if self.s_nonnegative.size:
             rest = rest.copy()
@@ -107,6 +105,7 @@ class Result:
     on. `stalled`: the run no longer improves, and `solution` is its best iterate.
 
     `scaled_error` is the largest error of a row, of a cone or of the objective, each relative to its own scale.
+    `ray_reach` is the norm up to which the ray rules out every point of the problem that it proves infeasible.
 
     `bound`, for θ, θ⁺ and max-cut, is at least the optimum whatever the status, and rounding is accounted for.
     The bundle method gives one for every problem, from above if the objective is negated and otherwise from below,
@@ -127,6 +126,7 @@ class Result:
     ray: Solution | None = field(default=None, repr=False)
     bound: float | None = None
     scaled_error: float = math.nan
+    ray_reach: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """Every field but the vectors."""

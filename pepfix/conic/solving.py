@@ -13,15 +13,17 @@ from pepfix.conic.budget import Budget
 from pepfix.conic.driver import Driver, Outcome
 from pepfix.conic.memory import fits, require_memory
 from pepfix.conic.problem import Problem
-from pepfix.conic.referee import Referee
+from pepfix.conic.referee.question import Question
+from pepfix.conic.referee.rays import rules_out
 from pepfix.conic.result import Progress, Result, Solution, Status
 from pepfix.conic.rounds import in_rounds
 from pepfix.conic.solvers import SOLVERS
 from pepfix.conic.solvers.base import DEFAULT_MEMORY, DEFAULT_STEP, Settings, Solver
 from pepfix.conic.solvers.bundle import choice
-from pepfix.conic.solvers.bundle.running import SUBPROBLEM_SOLVERS, BundleRun, bundle_referee
+from pepfix.conic.solvers.bundle.running import SUBPROBLEM_SOLVERS, BundleRun, bundle_posing
 from pepfix.conic.solvers.table import StepTable
 from pepfix.conic.starts import checked_start
+from pepfix.conic.units.posing import Posing
 from pepfix.errors import InputError, excerpt
 from pepfix.machine import blas_threads
 from pepfix.methods.table import as_method
@@ -85,31 +87,30 @@ def solve(
         has_fallback = name == "auto" and fits(doubles)
         patience = choice.patience(problem) if has_fallback else math.inf
 
-        def run_bundle(referee: Referee, first: Solution | None) -> Outcome:
-            return BundleRun(referee, budget, tol, trace=trace, subproblem=subproblem, start=first).run(patience)
+        def run_bundle(posing: Posing, first: Solution | None) -> Outcome:
+            return BundleRun(posing, budget, tol, trace=trace, subproblem=subproblem, start=first).run(patience)
 
         with blas_threads(1):
-            outcome = in_rounds(functools.partial(bundle_referee, problem, trace), run_bundle, start, budget)
+            outcome = in_rounds(functools.partial(bundle_posing, Question(problem), trace), run_bundle, start, budget)
         if not has_fallback or outcome.ending != "stalled" or budget.exhausted():
-            verdict = cast(Status, outcome.ending), outcome.ray
-            return _result(problem, outcome, budget, "bundle", *verdict, _proved(problem, name, outcome))
+            return _result(problem, outcome, budget, "bundle", _proved(problem, name, outcome))
         start = outcome.solution
     require_memory(doubles, f"this problem, with the method {name},")
 
     def run(program: Problem, solver: type[Solver], first: Solution | None, rule: str) -> Outcome:
-        def one_round(referee: Referee, point: Solution | None) -> Outcome:
-            driver, point = Driver(referee, budget, tol, rule), referee.pose(point)
-            return driver.run(solver(referee.posed, dataclasses.replace(settings, goal=driver.goal), point), point)
+        def one_round(posing: Posing, point: Solution | None) -> Outcome:
+            driver, point = Driver(posing, budget, tol, rule), posing.pose(point)
+            return driver.run(solver(posing.posed, dataclasses.replace(settings, goal=driver.goal), point), point)
 
         # Rule (320) is about the map of the problem as it is given.
-        pose = functools.partial(Referee, program, scaling="full" if rule == "kkt" else "none")
+        pose = functools.partial(Posing, Question(program), scaling="full" if rule == "kkt" else "none")
         return in_rounds(pose, one_round, first, budget)
 
     with blas_threads(None if problem.largest_order >= _THREADED_ORDER else 1):
         outcome = run(problem, solver, start, stop)
-        status, ray = _verdict(problem, outcome, budget, lambda program: run(program, SOLVERS["auto"], None, "kkt"))
+        outcome = _verdict(problem, outcome, budget, lambda program: run(program, SOLVERS["auto"], None, "kkt"))
         bound = None if problem.bound_from is None else problem.bound_from(outcome.solution.y)
-    return _result(problem, outcome, budget, name, status, ray, bound)
+    return _result(problem, outcome, budget, name, bound)
 
 
 def _proved(problem: Problem, name: str, outcome: Outcome) -> float | None:
@@ -120,15 +121,8 @@ def _proved(problem: Problem, name: str, outcome: Outcome) -> float | None:
     return problem.bound_from(outcome.solution.y, estimate)
 
 
-def _result(
-    problem: Problem,
-    outcome: Outcome,
-    budget: Budget,
-    name: str,
-    status: Status,
-    ray: Solution | None,
-    bound: float | None,
-) -> Result:
+def _result(problem: Problem, outcome: Outcome, budget: Budget, name: str, bound: float | None) -> Result:
+    status, ray = cast(Status, outcome.ending), outcome.ray
     measures, sign = outcome.measures, -1.0 if problem.negated else 1.0
     objectives = (measures.objective, measures.dual_objective)
     if ray is not None:
@@ -148,29 +142,33 @@ def _result(
         ray=ray,
         bound=bound,
         scaled_error=measures.scaled_error,
+        ray_reach=outcome.reach,
     )
 
 
-def _verdict(
-    problem: Problem, outcome: Outcome, budget: Budget, run: Callable[[Problem], Outcome]
-) -> tuple[Status, Solution | None]:
+def _verdict(problem: Problem, outcome: Outcome, budget: Budget, run: Callable[[Problem], Outcome]) -> Outcome:
     """A run without objective settles feasibility, which a ray leaves open, and so does a solution that is far out."""
     if outcome.ray is None and not outcome.doubtful:
-        return cast(Status, outcome.ending), None
+        return outcome
     if outcome.ray is not None and (outcome.ending == "no-dual") == problem.dual_form:
-        return "infeasible", outcome.ray
+        return outcome.ended("infeasible")
     if limit := budget.exhausted():
-        return limit, None
+        return dataclasses.replace(outcome, ending=limit, ray=None, reach=None)
     if problem.dual_form:
         aimless = dataclasses.replace(problem, rhs=np.zeros_like(problem.rhs))
     else:
         aimless = dataclasses.replace(problem, cost=np.zeros(problem.cone.dimension))
     feasibility = run(aimless._as_generated())
-    if feasibility.ray is not None:
-        return "infeasible", feasibility.ray
-    if feasibility.ending != "solved":
-        return cast(Status, feasibility.ending), None
-    return "solved" if outcome.ray is None else "unbounded", outcome.ray
+    if feasibility.ending == "solved":
+        return outcome.ended("solved" if outcome.ray is None else "unbounded")
+    if (
+        outcome.ray is None
+        and feasibility.ray is not None
+        and not rules_out(problem, feasibility.ray, outcome.solution)
+    ):
+        return outcome.ended("stalled")
+    ending = feasibility.ending if feasibility.ray is None else "infeasible"
+    return dataclasses.replace(outcome, ending=ending, ray=feasibility.ray, reach=feasibility.reach)
 
 
 def _choose(method: Any, settings: Settings) -> tuple[str, type[Solver], Settings]:

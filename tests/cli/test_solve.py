@@ -31,6 +31,8 @@ def test_a_graph_without_a_problem_says_what_was_solved(cli):
 def test_infeasible_is_an_answer(cli):
     outcome = cli("solve", EXAMPLES / "infeasible.dat-s", "--json")
     assert (outcome.status, outcome.json["status"], outcome.json["objective"]) == (0, "infeasible", None)
+    assert outcome.json["ray_reach"] > 1e9
+    assert "rules out every point of a norm below" in cli("solve", EXAMPLES / "infeasible.dat-s").out
     outcome = cli("solve", EXAMPLES / "infeasible.dat-s", "--json", "--check-bound")
     assert (outcome.status, outcome.json["bound_check"]) == (1, None)
 

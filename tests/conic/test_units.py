@@ -10,13 +10,12 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from pepfix.conic import Free, Nonnegative, Problem, SecondOrder, Semidefinite, Solution, models, solve, svec
+from pepfix.conic import Free, Nonnegative, Problem, SecondOrder, Semidefinite, models, solve, svec
 from pepfix.conic.budget import Budget
 from pepfix.conic.cvxpy_solver import PepfixSolver
-from pepfix.conic.referee import Referee
 from pepfix.conic.solvers import SOLVERS
 from pepfix.methods.named import halpern
-from tests.conic.planted import KINDS, ROUTES, trial
+from tests.conic.planted import HAZARDS, KINDS, ROUTES, trial
 
 SETTLED = ("solved", "infeasible", "unbounded")
 RANDOM = np.random.default_rng(0)
@@ -40,6 +39,12 @@ def settled_share(trials):
 
 def test_planted_programs_in_wild_units():
     cases = [(kind, route, seed) for kind in KINDS for route in ROUTES for seed in range(10)]
+    assert settled_share([trial(*case, max_iterations=1000) for case in cases]) >= 0.95
+
+
+@pytest.mark.parametrize("hazard", HAZARDS)
+def test_planted_programs_with_data_that_mislead(hazard):
+    cases = [(kind, route, seed, hazard) for kind in KINDS for route in ROUTES for seed in range(5, 10)]
     assert settled_share([trial(*case, max_iterations=1000) for case in cases]) >= 0.95
 
 
@@ -89,6 +94,54 @@ def test_a_distant_origin_hides_no_contradiction():
     assert answer(0, [x >= 0.1 + 0.2, x <= 0.3]) == 0
 
 
+@pytest.mark.parametrize("noise", [0, 1e-6, 1e-9, 1e-13, 0.1 + 0.2 - 0.3])
+def test_noise_in_a_right_side_sets_no_scale(noise):
+    x, long = cp.Variable(3), cp.Variable(5)
+    assert answer(cp.sum_squares(x), [x[0] == 15, x[1] - x[0] == noise, x[2] - x[0] == -noise]) == pytest.approx(675)
+    chain = [cp.diff(long) == noise, long[0] <= 100, long >= 0]
+    assert answer(5 * long[-1] ** 2 - long[-1], chain) == pytest.approx(-0.05, abs=1e-6)
+
+
+def test_noise_in_a_matrix_inequality():
+    """Minimise t with t ≥ ‖x‖², x₁ ≥ 15, and each later entry 1e-9 above the one before."""
+    unit = np.eye(4)
+    rows = [[*-np.diff(unit[i]), *-svec(2 * np.outer(unit[0], unit[i]))] for i in (1, 2, 3)]
+    rows.append([0, 0, 0, *-svec(np.diag(unit[0]))])
+    cost, cones = [-15, -1e-9, -1e-9, *svec(np.diag([0, 1, 1, 1]))], [Nonnegative(3), Semidefinite(4)]
+    result = solve(Problem(cost, rows, [0, 0, 0, -1], cones, negated=True, dual_form=True))
+    assert (result.status, result.objective) == ("solved", pytest.approx(675, rel=1e-5))
+
+
+def test_a_long_chain_with_noise():
+    """Steering 1 to 0 in n steps costs least with equal inputs."""
+    steps = 3000
+    x, inputs = cp.Variable(steps + 1), cp.Variable(steps)
+    dynamics = [cp.diff(x) == inputs + 2e-17, x[0] == 1, x[-1] == 0]
+    assert answer(steps * cp.sum_squares(inputs), dynamics) == pytest.approx(1, rel=1e-5)
+
+
+def test_rounding_errors_that_contradict_each_other():
+    x = cp.Variable(4)
+    ring = [cp.diff(x) == 1e-17, x[0] - x[-1] == 1e-17]
+    assert answer(cp.Maximize(x[0]), [*ring, x >= 0, x <= 1e6]) == pytest.approx(1e6)
+    assert answer(cp.sum_squares(x - 3), ring) == pytest.approx(0, abs=1e-6)
+
+
+def test_small_data_that_matter():
+    x, y, growing = cp.Variable(), cp.Variable(), cp.Variable(40)
+    assert answer(x - 1e-12 * y, [x >= 1, y >= 0, y <= 1e13, x + y >= 0]) == pytest.approx(-9, rel=1e-5)
+    assert answer(cp.inv_pos(x), [x <= 1e-9]) == pytest.approx(1e9, rel=1e-5)
+    assert answer(growing[-1], [growing[0] >= 1, growing[1:] >= 2 * growing[:-1]]) == pytest.approx(2**39, rel=1e-5)
+
+
+@pytest.mark.parametrize("bound", [1e3, 1e9])
+def test_a_distant_bound_on_a_square(bound):
+    """Without the bound these have neither a solution nor a ray."""
+    x = cp.Variable(3)
+    assert answer(cp.Maximize(x[0]), [cp.sum_squares(x) <= bound**2]) == pytest.approx(bound, rel=1e-5)
+    assert answer(cp.Maximize(cp.sqrt(x[0])), [x[0] <= bound]) == pytest.approx(bound**0.5, rel=1e-5)
+
+
 def test_1e20_is_no_bound():
     x = cp.Variable()
     assert answer(cp.Maximize(x), [x >= 1, x <= 1e20]) == "unbounded"
@@ -114,22 +167,6 @@ def test_a_quadratic_form_in_mixed_units_keeps_its_small_pivots(order):
     units, linear, x = 10.0 ** random.uniform(-5, 5, order), random.standard_normal(order), cp.Variable(order)
     objective = cp.quad_form(x, cp.psd_wrap(plain * units * units[:, None])) + (linear * units) @ x
     assert answer(objective) == pytest.approx(-linear @ np.linalg.solve(plain, linear) / 4, rel=1e-5)
-
-
-def test_a_large_row_does_not_excuse_a_small_one():
-    problem = Problem([0, 0], np.eye(2), [1, 1e9], [Free(2)])
-    wrong = Solution(np.array([2, 1e9]), np.zeros(2), np.zeros(2))
-    measures = Referee(problem, scaling="none").measure(wrong)[1]
-    assert measures.primal_residual < 1e-8 and measures.scaled_error > 0.1
-
-
-def test_a_near_ray_is_refused_in_any_units():
-    """x₀ − x₁ = 1 and 1e-12·x₁ − x₂ = 1 have solutions, all of them beyond 1e12."""
-    for unit in 1e-8, 1, 1e8:
-        problem = Problem([0, 0, 0], [[unit, -unit, 0], [0, 1e-12, -1]], [unit, 1], [Nonnegative(3)])
-        near = Solution(np.zeros(3), np.array([0.0, 1.0]), np.array([0.0, 0.0, 1.0]))
-        assert near.farkas_error(problem) < 1e-11 and Referee(problem, scaling="none").ray(near) is None
-        assert solve(problem).scaled_error <= 1e-6
 
 
 def test_the_fixed_point_rule_is_not_fooled_by_a_loose_bound():

@@ -1,1 +1,1 @@
-"""Units that a problem's own data suggest. Solvers work in them, and every check is relative to them."""
+"""Units that a problem's data suggest, and the problem that a solver gets in them. Nothing here gives a status."""

@@ -1,4 +1,4 @@
-"""Choosing the units of rows and variables, and the bounds that are too loose to take part."""
+"""Choosing the units of b and C, and the bounds that are too loose to take part."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,18 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pepfix.conic.units.bounds import Bounds, Marks
-from pepfix.conic.units.entries import Data, Entries, finite, largest, spread
-from pepfix.conic.units.fitting import equilibrate, fit_exponents
+from pepfix.conic.entries import Data, Entries, finite, largest
+from pepfix.conic.referee.bounds import Bounds, Marks
+from pepfix.conic.units.exponents import Exponents, Kept
 
-# Sizes are in bits. Data within these spreads keep the user's units as their starting point.
-_PLAIN_MATRIX, _PLAIN_DATA = 10, 20
-_MANY, _BY_CHANCE = 20_000, 0.02
-# A bound this far above the level is set aside, and one that is less far is scaled down to `_SOFT` above it.
+# Sizes are in bits. A bound this far above the level is set aside, and a nearer one is scaled down to `_SOFT` above it.
 _LOOSE, _SOFT, _WINDOW = 13, 4, 7
 _LARGE_DISTANCE = 1e3
-_BOUND_WEIGHT = 1e-2
 _PASSES = 4
 # A constraint with no data of its own is held to 32 times the least datum, but to no less than this below the level.
 _ABOVE_LEAST, _DEEPEST_FLOOR, _NOISE = 5, 16, 43
+# An objective near zero is measured against this share of its unit.
+_OBJECTIVE_FLOOR = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +25,34 @@ class Side:
     """b, with an entry for each row, or C, with one for each index. All are exponents of 2, in the user's units.
 
     `unit` is the size of the largest data that force a solution to be large, and `floor` that of the smallest data.
-    `own` is the size of the entry itself, and −∞ if it is zero. `part` numbers the independent parts of the problem.
-    `level` is each part's unit where A is near 1, and −∞ if the part has no data on this side.
+    `part` numbers the independent parts of the problem. `level` is each part's unit where A is near 1, and −∞ if the
+    part has no data on this side.
     """
 
     unit: np.ndarray
     floor: np.ndarray
-    own: np.ndarray
     part: np.ndarray
     level: np.ndarray
+
+    @property
+    def usual(self) -> np.ndarray:
+        """The size to expect of a constraint's terms. Data of 1 or more are never noise, so small ones can lower it."""
+        return np.maximum(self.floor, np.minimum(self.unit, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Row i of A is multiplied by 2^rows[i], and its entries at (p, q) by 2^(indices[p] + indices[q])."""
+    """Row i of A is multiplied by 2^rows[i], and its entries at (p, q) by 2^(indices[p] + indices[q]).
+
+    `kept` has the data that the solver gets.
+    """
 
     rows: np.ndarray
     indices: np.ndarray
     rhs: Side
     cost: Side
     aside: Marks
+    kept: Kept
 
     @property
     def x(self) -> np.ndarray:
@@ -57,38 +63,62 @@ class Units:
     def y(self) -> np.ndarray:
         return self.rows + finite(self.cost.level)[self.rhs.part]
 
+    @property
+    def objective_floor(self) -> float:
+        """From the part of the problem that has the least unit."""
+        exponents = self.rhs.level + self.cost.level
+        return _OBJECTIVE_FLOOR * float(np.exp2(exponents[np.isfinite(exponents)].min(initial=np.inf)))
 
-def choose_units(data: Data, bounds: Bounds, binding: Marks | None = None) -> Units:
-    """The bounds in `binding` are known to matter. Setting others aside can split the problem, so that is repeated."""
-    optional = bounds.present if binding is None else bounds.present.without(binding)
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What earlier rounds have learnt, and how many of them were spent on bounds and on squares.
+
+    The loose bounds in `binding` matter after all, and with `trusts_data` so do the small entries of b and C. `balance`
+    is that of each square. Entries of b and C up to `rounding` are errors that contradict each other, and are left out.
+    """
+
+    binding: Marks | None = None
+    trusts_data: bool = False
+    balance: np.ndarray | None = None
+    rounding: float = 0.0
+    returns: int = 0
+    rebalances: int = 0
+
+
+def choose_units(data: Data, bounds: Bounds, plan: Plan) -> Units:
+    """Setting bounds aside can split the problem, so that is repeated."""
+    optional = bounds.present if plan.binding is None else bounds.present.without(plan.binding)
     aside = bounds.vacuous | (bounds.infinite & optional)
     for _ in range(_PASSES):
-        view = _View(data, bounds, aside, optional.without(aside))
+        view = _View(data, bounds, aside, optional.without(aside), plan)
         loose = view.loose()
         if not loose.any():
             break
         aside |= loose
     else:
-        view = _View(data, bounds, aside, optional.without(aside))
+        view = _View(data, bounds, aside, optional.without(aside), plan)
     return view.units()
 
 
 class _View:
     """The problem without the bounds that are `aside`, in units that the `optional` ones have no say in."""
 
-    def __init__(self, data: Data, bounds: Bounds, aside: Marks, optional: Marks) -> None:
+    def __init__(self, data: Data, bounds: Bounds, aside: Marks, optional: Marks, plan: Plan) -> None:
         self._data, self._bounds, self._aside, self._optional = data, bounds, aside, optional
-        kept = data.rows.outside(aside.indices) & ~aside.rows[data.rows.row]
-        self._entries, self._others = data.rows.where(kept), data.rows.where(kept & ~bounds.is_slack)
-        self._cost = data.cost.where(data.cost.outside(aside.indices))
-        self._has_rhs = (data.rhs != 0) & ~aside.rows
-        self._rhs_bits = np.log2(np.abs(data.rhs), out=np.full(len(data.rhs), -np.inf), where=self._has_rhs)
-        self._parts, self._row_part, self._index_part = _parts(data, self._entries)
-        self._rows = np.zeros(len(data.rhs)) if data.row_bits is None else -data.row_bits
-        self._indices = np.zeros(data.indices.count)
-        self._fitted = data.row_bits is None and (_width(self._entries.bits) > _PLAIN_MATRIX or bounds.fixed.any())
+        inside = data.rows.outside(aside.indices) & ~aside.rows[data.rows.row]
+        matrix, self._others = data.rows.where(inside), data.rows.where(inside & ~bounds.is_slack)
+        self._parts, self._row_part, self._index_part = _parts(data, matrix)
+        rhs, cost = data.rhs * ~aside.rows, data.cost.where(data.cost.outside(aside.indices))
+        if plan.rounding:
+            rhs, cost = rhs * (np.abs(rhs) > plan.rounding), cost.where(np.abs(cost.value) > plan.rounding)
+        self._kept = Kept(matrix, rhs, cost, self._row_part, self._index_part, self._parts)
+        self._rhs_bits = np.log2(np.abs(rhs), out=np.full(len(rhs), -np.inf), where=rhs != 0)
         if data.row_bits is None:
-            self._scale(_BOUND_WEIGHT)
+            exponents = Exponents(self._kept, data.indices, optional, bounds.fixed)
+            self._rows, self._indices = exponents.choose(plan.balance, plan.trusts_data)
+        else:
+            self._rows, self._indices = -data.row_bits, np.zeros(data.indices.count)
 
     def loose(self) -> Marks:
         bounds, optional = self._bounds, self._optional
@@ -102,16 +132,10 @@ class _View:
 
     def units(self) -> Units:
         data, bounds, aside, optional = self._data, self._bounds, self._aside, self._optional
-        if data.row_bits is None and not self._fitted and max(map(self._data_spread, self._sides())) > _PLAIN_DATA:
-            self._fitted = True
-            self._scale(1.0)
-        elif self._fitted and optional.any():
-            self._scale(1.0)
         (rhs, (diagonal, cost)), (rhs_level, cost_level) = self._sizes(), self._levels()
         rows, indices = self._rows.copy(), self._indices.copy()
         rhs_floor = _floor(rhs, rhs_level, self._row_part, rows) - rows
         cost_floor = _floor(cost, cost_level, self._index_part, 2 * indices) - 2 * indices
-        own_rhs, own_cost = rhs - rows, cost - 2 * indices
 
         rhs_unit, cost_unit = finite(rhs_level)[self._row_part], finite(cost_level)[self._index_part]
         excess = np.maximum(rhs - rhs_unit - _SOFT, 0.0) * optional.rows
@@ -119,7 +143,7 @@ class _View:
         indices[bounds.slack[optional.rows]] += excess[optional.rows] / 2
         indices -= np.maximum(diagonal - cost_unit - _SOFT, 0.0) * optional.indices / 2
         if aside.any():
-            # What is set aside gets the unit of its largest term, so that a ray cannot cross it unseen.
+            # What is set aside gets the unit of its largest term, by which a ray is cleaned.
             entries = data.rows.where(~bounds.is_slack)
             x = indices + finite(rhs_level)[self._index_part] / 2
             terms = largest(entries.bits + x[entries.first] + x[entries.second], entries.row, len(rows))
@@ -128,41 +152,17 @@ class _View:
             terms = data.rows.largest_by_index(data.rows.bits + y[data.rows.row], len(indices))
             indices = np.where(aside.indices, (cost_unit - finite(terms)) / 2, indices)
             indices[bounds.slack[aside.rows]] = -(rows + np.log2(np.abs(bounds.slack_weight)))[aside.rows] / 2
-            own_rhs[aside.rows] = rhs_floor[aside.rows] = np.log2(np.abs(data.rhs[aside.rows]))
+            rhs_floor[aside.rows] = np.log2(np.abs(data.rhs[aside.rows]))
             limits = np.log2(np.maximum(np.abs(bounds.limit[aside.indices]), 1e-300))
-            own_cost[aside.indices] = cost_floor[aside.indices] = limits
+            cost_floor[aside.indices] = limits
         return Units(
             rows,
             indices,
-            Side(rhs_unit - rows, rhs_floor, own_rhs, self._row_part, rhs_level),
-            Side(cost_unit - 2 * indices, cost_floor, own_cost, self._index_part, cost_level),
+            Side(rhs_unit - rows, rhs_floor, self._row_part, rhs_level),
+            Side(cost_unit - 2 * indices, cost_floor, self._index_part, cost_level),
             aside,
+            self._kept,
         )
-
-    def _scale(self, bound_weight: float) -> None:
-        if self._fitted:
-            self._rows, self._indices = self._fit(bound_weight)
-        self._rows, self._indices = equilibrate(self._entries, self._rows, self._indices)
-
-    def _fit(self, bound_weight: float) -> tuple[np.ndarray, np.ndarray]:
-        """b and C take part, with an unknown size in each part of the problem."""
-        entries, cost, optional = self._entries, self._cost, self._optional
-        rows, first_part = len(self._rows), len(self._rows) + len(self._indices)
-        given = np.flatnonzero(self._has_rhs)
-        # Every term has three unknowns, so the size of b counts twice.
-        rhs_node, cost_node = first_part + self._row_part[given], first_part + self._parts + self._index_part
-        terms = np.concatenate(
-            [
-                np.column_stack([entries.row, rows + entries.first, rows + entries.second]),
-                np.column_stack([given, rhs_node, rhs_node]),
-                np.column_stack([cost_node[cost.first], rows + cost.first, rows + cost.second]),
-            ]
-        )
-        is_bound = [np.zeros(len(entries.row), bool), optional.rows[given], optional.indices[cost.first] & cost.leading]
-        bits = np.concatenate([entries.bits, self._rhs_bits[given], cost.bits])
-        weights = np.where(np.concatenate(is_bound), bound_weight, 1.0)
-        exponents = fit_exponents(terms, bits, weights, first_part + 2 * self._parts, first_part)
-        return exponents[:rows], exponents[rows:first_part]
 
     def _rhs_sizes(self) -> np.ndarray:
         others, indices = self._others, self._indices
@@ -171,33 +171,25 @@ class _View:
 
     def _sizes(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """The scaled sizes of b, and of C: on the diagonal, and the largest of each index."""
-        cost, indices = self._cost, self._indices
+        cost, indices = self._kept.cost, self._indices
         sizes = cost.bits + indices[cost.first] + indices[cost.second]
         diagonal = largest(sizes[cost.leading], cost.first[cost.leading], len(indices))
         return self._rhs_sizes(), (diagonal, cost.largest_by_index(sizes, len(indices)))
 
-    def _sides(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        rhs, (_, cost) = self._sizes()
-        return [(rhs, self._row_part), (cost, self._index_part)]
-
-    def _data_spread(self, side: tuple[np.ndarray, np.ndarray]) -> float:
-        sizes, part = (vector[np.isfinite(side[0])] for vector in side)
-        return _width(sizes - largest(sizes, part, self._parts)[part])
-
     def _levels(self) -> tuple[np.ndarray, np.ndarray]:
-        optional, cost, indices = self._optional, self._cost, self._indices
+        optional, cost, indices = self._optional, self._kept.cost, self._indices
         rhs = self._rhs_sizes()
         sizes = cost.bits + indices[cost.first] + indices[cost.second]
         is_bound, is_fixed = (marks[cost.first] & cost.leading for marks in (optional.indices, self._bounds.fixed))
         part = self._index_part[cost.first]
         level = _level(sizes[~is_fixed], part[~is_fixed], is_bound[~is_fixed], self._parts)
         self._forced = (
-            np.bincount(self._row_part, self._has_rhs & ~optional.rows, self._parts) > 0,
+            np.bincount(self._row_part, np.isfinite(rhs) & ~optional.rows, self._parts) > 0,
             np.bincount(part, ~is_fixed & ~is_bound, self._parts) > 0,
         )
         return (
             _level(rhs, self._row_part, optional.rows, self._parts),
-            finite(level, largest(sizes[is_fixed], part[is_fixed], self._parts)),
+            np.maximum(level, largest(sizes[is_fixed], part[is_fixed], self._parts)),
         )
 
     def _loose(
@@ -210,11 +202,6 @@ class _View:
         several = np.count_nonzero(forced | np.isfinite(nearest)) > 1
         doubtful = ~forced & ((nearest >= _LARGE_DISTANCE) | several)
         return optional & (doubtful[part] | (sizes > level[part] + _LOOSE))
-
-
-def _width(sizes: np.ndarray) -> float:
-    """Among many entries a few are small by chance, and they do not count."""
-    return spread(sizes) if len(sizes) < _MANY else float(sizes.max() - np.quantile(sizes, _BY_CHANCE))
 
 
 def _parts(data: Data, entries: Entries) -> tuple[int, np.ndarray, np.ndarray]:

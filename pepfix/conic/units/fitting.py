@@ -1,41 +1,35 @@
-"""Exponents that bring entries near 1: a fit of their logarithms, and then Ruiz's method."""
+"""Two ways to bring entries near 1: Ruiz's method, and a fit of their logarithms. Sizes and exponents are in bits."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import cg
 
-from pepfix.conic.units.entries import Entries, finite, largest
+from pepfix.conic.entries import Entries, finite, largest
 
-# A weak pull towards the user's units, which keeps the exponents from drifting along a chain of equations.
-_PULL = 1e-4
-_OUTLIER_BITS = 4.0
-_REWEIGHTINGS = 3
 _DENSE_UNKNOWNS = 300
 _CG_STEPS = 300
 _SAMPLE_FROM, _SAMPLED_DEGREE = 50_000, 20
 _RUIZ_PASSES = 8
 
 
-def fit_exponents(terms: np.ndarray, bits: np.ndarray, weights: np.ndarray, count: int, pulled: int) -> np.ndarray:
-    """The z that makes bits + z[i] + z[j] + z[k] least, over the rows (i, j, k) of `terms`.
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Under the exponents z, a term has the size bits + z[i] + z[j] + z[k], for its row (i, j, k) of `unknowns`."""
 
-    This is the scaling of Curtis and Reid. Unlike Ruiz's, its result does not depend on the units of its input.
-    Entries far below the fit, such as noise, lose their weight. The first `pulled` unknowns are drawn towards zero.
-    """
-    if len(bits) > _SAMPLE_FROM:
-        degrees = np.bincount(terms.ravel(), minlength=count)[terms].min(axis=1)
-        sample = np.random.default_rng(0).random(len(bits)) * degrees < _SAMPLED_DEGREE
-        terms, bits, weights = terms[sample], bits[sample], weights[sample]
-    pull = np.where(np.arange(count) < pulled, _PULL, 1e-4 * _PULL)
-    exponents, trust = np.zeros(count), weights
-    for _ in range(_REWEIGHTINGS):
-        exponents = _least_squares(terms, bits, trust, pull, exponents)
-        below = np.minimum(bits + exponents[terms].sum(axis=1), 0.0) / _OUTLIER_BITS
-        if below.min(initial=0.0) > -2:
-            break
-        trust = weights / (1 + below**4)
-    return exponents
+    unknowns: np.ndarray
+    bits: np.ndarray
+
+    def __add__(self, other: "Terms") -> "Terms":
+        return Terms(np.concatenate([self.unknowns, other.unknowns]), np.concatenate([self.bits, other.bits]))
+
+    def where(self, mask: np.ndarray) -> "Terms":
+        return Terms(self.unknowns[mask], self.bits[mask])
+
+    def sizes(self, exponents: np.ndarray) -> np.ndarray:
+        return self.bits + exponents[self.unknowns].sum(axis=1)
 
 
 def equilibrate(entries: Entries, rows: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,17 +45,21 @@ def equilibrate(entries: Entries, rows: np.ndarray, indices: np.ndarray) -> tupl
     return rows, indices
 
 
-def _least_squares(
-    terms: np.ndarray, bits: np.ndarray, weights: np.ndarray, pull: np.ndarray, start: np.ndarray
-) -> np.ndarray:
+def fit(terms: Terms, weights: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The exponents that make the weighted squares of the sizes least, each with a `pull` towards zero."""
     count = len(pull)
-    rhs = -np.bincount(terms.ravel(), np.repeat(weights * bits, 3), count)
+    if len(weights) > _SAMPLE_FROM:
+        degrees = np.bincount(terms.unknowns.ravel(), minlength=count)[terms.unknowns].min(axis=1)
+        sample = np.random.default_rng(0).random(len(weights)) * degrees < _SAMPLED_DEGREE
+        terms, weights = terms.where(sample), weights[sample]
+    unknowns = terms.unknowns
+    rhs = -np.bincount(unknowns.ravel(), np.repeat(weights * terms.bits, 3), count)
     if count <= _DENSE_UNKNOWNS:
-        places = (terms[:, :, None] * count + terms[:, None, :]).ravel()
+        places = (unknowns[:, :, None] * count + unknowns[:, None, :]).ravel()
         normal = np.bincount(places, np.repeat(weights, 9), count**2).reshape(count, count)
         return lapack.dposv(normal + np.diag(pull + 1e-13 * normal.diagonal()), rhs)[1]
-    starts = np.arange(0, terms.size + 1, 3)
-    system = sparse.csr_array((np.repeat(np.sqrt(weights), 3), terms.ravel(), starts), (len(terms), count))
+    starts = np.arange(0, unknowns.size + 1, 3)
+    system = sparse.csr_array((np.repeat(np.sqrt(weights), 3), unknowns.ravel(), starts), (len(weights), count))
     normal = sparse.csr_array(system.T @ system + sparse.diags_array(pull))
     jacobi = sparse.diags_array(1 / normal.diagonal())
-    return cg(normal, rhs, start, rtol=0.0, atol=1e-2, maxiter=_CG_STEPS, M=jacobi)[0]
+    return cg(normal, rhs, rtol=0.0, atol=1e-2, maxiter=_CG_STEPS, M=jacobi)[0]

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from pepfix.conic.entries import Data, finite, largest, spread
 from pepfix.conic.problem import Problem
+from pepfix.conic.referee.bounds import Bounds
 from pepfix.conic.result import Solution
-from pepfix.conic.units.bounds import Bounds
 from pepfix.conic.units.choice import Units
-from pepfix.conic.units.entries import Data, finite, largest, spread
 
 # In bits. Smaller differences between cones, within a matrix and between rows are left as they are.
 _CONES, _WITHIN, _ROWS = 3, 5, 7
@@ -25,6 +25,7 @@ class Rescaling:
     """`problem` has X̃ = X/2^x, ỹ = y/2^y and so on. Powers of two leave every digit of the data as it is.
 
     It is the given problem itself if that is well scaled already.
+    `balance` is each square's exponent of u less that of v.
     """
 
     def __init__(self, given: Problem, data: Data, bounds: Bounds, units: Units, scaling: Scaling) -> None:
@@ -53,10 +54,10 @@ class Rescaling:
             spread(sizes) <= _ROWS and ((_USUAL_SIZES[0] <= sizes) & (sizes <= _USUAL_SIZES[1])).all()
             for sizes in (units.rhs.unit[has_b], units.cost.unit[has_c])
         )
-        self.is_identity = scaling == "none" or (
-            usual and not spread(halves) and spread(rows) <= _ROWS and not aside.any()
-        )
+        is_whole = np.array_equal(units.kept.rhs, data.rhs) and units.kept.cost is data.cost and not aside.any()
+        self.is_identity = scaling == "none" or (usual and is_whole and not spread(halves) and spread(rows) <= _ROWS)
         self.problem = given if self.is_identity else self._rescaled()
+        self.balance = (halves[indices.squares] - halves[indices.squares + 1]) * (not self.is_identity)
         if self.is_identity:
             self.trace_unit = self.objective_unit = 1.0
 
@@ -70,7 +71,7 @@ class Rescaling:
         return self.with_slacks(scaled, ray=ray)
 
     def with_slacks(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The bounds that were set aside get their slacks, which are negative if they do not hold."""
+        """The bounds that were set aside get their slacks, which at a point are negative if they do not hold."""
         given, aside, slacks = self._given, self._units.aside, self._slack_places
         if not aside.any():
             return solution
@@ -78,6 +79,7 @@ class Rescaling:
         s = np.where(self._kept, solution.s, given.dense_cost * (not ray) - given.adjoint @ y)
         x[slacks] = s[slacks] = 0.0
         x[slacks] = (given.rhs * (not ray) - given.constraints @ x)[aside.rows] / self._slack_weights
+        x[slacks] = np.maximum(x[slacks], 0.0) if ray else x[slacks]
         return Solution(x, y, s, solution.s_nonnegative)
 
     def from_given(self, solution: Solution) -> Solution:
@@ -100,16 +102,16 @@ class Rescaling:
         return np.exp2(self._x) * ~aside.indices, np.exp2(self._y) * ~aside.rows
 
     def _rescaled(self) -> Problem:
-        given, data, aside = self._given, self._data, self._units.aside
-        rhs = np.where(aside.rows, 1.0, given.rhs / np.exp2(self._b))
-        cost = data.cost.where(data.cost.outside(aside.indices))
+        given, data, aside, kept = self._given, self._data, self._units.aside, self._units.kept
+        rhs = np.where(aside.rows, 1.0, kept.rhs / np.exp2(self._b))
+        cost = kept.cost
         # A bound that is set aside becomes 0 ≤ 1, or slack = 1.
         places = np.concatenate([cost.place, data.indices.diagonal[aside.indices]])
         values = cost.value / np.exp2((self._s[cost.first] + self._s[cost.second]) / 2)
         packed = sparse.coo_array((np.append(values, np.ones(aside.indices.sum())), (places,)), given.cost.shape)
         constraints = given.constraints
         if data.row_bits is None:
-            entries = data.rows.where(data.rows.outside(aside.indices) & ~aside.rows[data.rows.row])
+            entries = kept.matrix
             exponents = self._rows[entries.row] + self._halves[entries.first] + self._halves[entries.second]
             values = np.append(entries.value * np.exp2(exponents), np.ones(aside.rows.sum()))
             at = np.append(entries.row, np.flatnonzero(aside.rows)), np.append(entries.place, self._slack_places)

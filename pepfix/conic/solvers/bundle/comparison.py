@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pepfix.arguments import whole_number
 from pepfix.conic.budget import Budget
 from pepfix.conic.problem import Problem
+from pepfix.conic.referee.question import Question
 from pepfix.conic.solvers.bundle.iterative import IterativeSolver
 from pepfix.conic.solvers.bundle.newton import Blocks, DirectSolver, NewtonSystem, Solve
 from pepfix.conic.solvers.bundle.preconditioners import PRECONDITIONERS
-from pepfix.conic.solvers.bundle.running import BundleRun, bundle_referee
+from pepfix.conic.solvers.bundle.running import BundleRun, bundle_posing
 from pepfix.errors import InputError, excerpt
 from pepfix.machine import blas_threads
 
@@ -74,7 +75,7 @@ def compare_preconditioners(
     budget = Budget(whole_number(max_iterations, "the iteration limit", 1), math.inf)
     solver = _Replaying(budget, whole_number(every, "`every`", 1))
     with blas_threads(1):
-        run = BundleRun(bundle_referee(problem, None), budget, tol, subproblem=solver)
+        run = BundleRun(bundle_posing(Question(problem), None), budget, tol, subproblem=solver)
         solver.unit = run.unit
         if run.run().ending == "interrupted":
             raise KeyboardInterrupt

@@ -7,13 +7,16 @@ import math
 import numpy as np
 from scipy import sparse
 
-from pepfix.conic.referee import Referee
+from pepfix.conic.cones.base import norm
+from pepfix.conic.referee.points import usual_error
+from pepfix.conic.referee.rays import Evidence, diagonal_terms, shares, suggested_size
 from pepfix.conic.result import Measures, Solution
 from pepfix.conic.solvers.bundle.lanczos import negative_part
 from pepfix.conic.solvers.bundle.low_rank import LowRankSolution
 from pepfix.conic.solvers.bundle.sparse_form import SparseForm
+from pepfix.conic.units.posing import Posing
 
-# Up to this order a ray gets the referee's own check too.
+# Up to this order a ray is cleaned and checked in its dense form.
 _DENSE_RAY_ORDER = 400
 
 
@@ -28,20 +31,17 @@ class Verdict:
 
 
 class LowRankJudge:
-    """`posed` is the sparse form of the referee's posed problem."""
+    """`posed` is the sparse form of the posed problem."""
 
-    def __init__(self, referee: Referee, posed: SparseForm, tol: float) -> None:
-        self._referee, self._posed, self._tol = referee, posed, tol
-        self._stick, self._in_matrix = referee.yardstick, referee.yardstick.data.indices.in_matrix
+    def __init__(self, posing: Posing, posed: SparseForm, tol: float) -> None:
+        self._posing, self._posed, self._tol = posing, posed, tol
+        self._stick, self._in_matrix = posing.yardstick, posing.data.indices.in_matrix
 
     def verdict(self, factor: np.ndarray, scalars: np.ndarray, y: np.ndarray) -> Verdict:
-        referee, stick, form = self._referee, self._stick, self._form
+        posing, stick, form = self._posing, self._stick, self._form
         solution = self.to_given(factor, scalars, y)
-        measures = solution.measure(referee.problem)
-        negative = measures.dual_residual * (1 + referee.problem.cost_norm) / math.sqrt(form.layout.order)
-        if referee.problem.generated and referee.posed is not referee.problem:
-            own = _solution(self._posed, factor, scalars, y).measure(referee.posed)
-            measures = dataclasses.replace(own, objective=measures.objective, dual_objective=measures.dual_objective)
+        measures = solution.measure(posing.question.given)
+        negative = measures.dual_residual * (1 + posing.question.given.cost_norm) / math.sqrt(form.layout.order)
 
         factor, scalars, y = solution.factor, solution.scalars, solution.y
         diagonal = self._join(np.einsum("ij,ij->i", factor, factor), np.abs(scalars))
@@ -49,7 +49,7 @@ class LowRankJudge:
         outside = np.where(form.free | (form.nonnegative & (scalars > 0)), 0.0, np.abs(scalars))
         outside *= stick.x_weights(diagonal)[~self._in_matrix] ** 2
         lifted = self._join(form.cost.diagonal() - matrix.diagonal(), form.scalar_cost - slacks)
-        weights = stick.index_weights(y, lifted)
+        weights = stick.index_weights(stick.index_terms(y, lifted))
         violation = np.abs(form.dual_violation(slacks))
         rows = weights[self._in_matrix]
         if (block := negative * rows.max() ** 2) > self._tol:
@@ -58,8 +58,11 @@ class LowRankJudge:
         effect = (
             abs(y @ missed) + np.abs(scalars) @ violation + block * (diagonal[self._in_matrix] @ (rows + 1e-150) ** -2)
         )
+        slack = np.append(matrix.data, slacks)
         errors = (
-            stick.row_error(missed, diagonal, missed + form.rhs),
+            usual_error(np.append(violation, negative), posing.data.cost.value, (slack,), (slack, y)),
+            usual_error(missed, form.rhs, (missed + form.rhs,), (diagonal, y)),
+            stick.row_error(missed, stick.row_terms(diagonal, missed + form.rhs)),
             float(outside.max(initial=0.0)),
             dual_error,
             stick.objective_error(measures.objective, measures.dual_objective, float(effect)),
@@ -67,34 +70,55 @@ class LowRankJudge:
         return Verdict(solution, dataclasses.replace(measures, scaled_error=max(errors)), dual_error, negative)
 
     def review(self, solution: LowRankSolution) -> None:
-        """Tell the referee of loose bounds that an accurate solution crosses."""
-        if self._referee.has_loose_bounds:
-            scalars = solution.scalars * ~self._stick.bounds.slacks_of(self._stick.units.aside.rows)[~self._in_matrix]
-            self._referee.bring_back(self._form.residual(solution.factor, scalars) + self._form.rhs, solution.y, 1.0)
+        """Plan to bring back the loose bounds that an accurate solution crosses."""
+        if self._posing.has_loose_bounds:
+            scalars = solution.scalars * ~self._posing.bounds.slacks_of(self._posing.units.aside.rows)[~self._in_matrix]
+            self._posing.bring_back(self._form.residual(solution.factor, scalars) + self._form.rhs, solution.y, 1.0)
 
-    def ray(self, y: np.ndarray) -> LowRankSolution | None:
-        """The user's ray from one of the posed problem, unless the referee refuses it."""
-        referee, form = self._referee, self._form
+    def ray(self, y: np.ndarray) -> tuple[LowRankSolution, float] | None:
+        """The user's ray from one of the posed problem, and its reach, unless the referee refuses it."""
+        posing, form = self._posing, self._form
         if form.layout.order <= _DENSE_RAY_ORDER:
             nothing = np.zeros(form.layout.dimension)
-            if (checked := referee.ray(Solution(nothing, y, nothing))) is None:
+            if (checked := posing.ray(Solution(nothing, y, nothing))) is None:
                 return None
-            y = checked.y
-        elif referee.has_loose_bounds:
-            referee.give_up_on_relaxing()
-            return None
+            y, reach = checked[0].y, checked[1]
         else:
-            y = y if referee.rescaling.is_identity else y * referee.rescaling.factors_to_given()[1]
-            y = y / (form.rhs @ y)
+            y = y if posing.rescaling.is_identity else y * posing.rescaling.factors_to_given()[1]
+            if not (evidence := self._weigh_ray(y)).proves:
+                posing.leave_less_out()
+                return None
+            y, reach = y / evidence.gain, evidence.reach
         slack = form.layout.join(-form.rows.combine(y), -(form.scalar_rows.T @ y))
-        return LowRankSolution(form.layout.sizes, np.zeros((form.layout.order, 1)), 0 * form.scalar_cost, y, slack)
+        no_x = np.zeros((form.layout.order, 1)), 0 * form.scalar_cost
+        return LowRankSolution(form.layout.sizes, *no_x, y, slack), reach
+
+    def _weigh_ray(self, y: np.ndarray) -> Evidence:
+        """As `weigh_ray` does, with a bound on the least eigenvalue in place of a projection."""
+        form, entries = self._form, self._posing.data.rows
+        terms = diagonal_terms(entries, y, len(self._in_matrix))
+        matrix, diagonal = -form.rows.combine(y), terms[self._in_matrix]
+        scaling = sparse.diags_array(shares(np.ones(len(diagonal)), np.sqrt(diagonal)))
+        # A row with nothing on its diagonal has to be empty.
+        is_empty = not abs(matrix).sum(axis=1)[diagonal == 0].any()
+        negative = negative_part(sparse.csr_array(scaling @ matrix @ scaling)) if is_empty else math.inf
+        violation = form.dual_violation(-(form.scalar_rows.T @ y))
+        weights = shares(entries.value, np.sqrt(terms[entries.first] * terms[entries.second]))
+        return Evidence(
+            gain=float(form.rhs @ y),
+            suggested=suggested_size(form.rhs, y, entries.row, weights),
+            share=max(negative, float(shares(violation, terms[~self._in_matrix]).max(initial=0.0))),
+            miss=math.hypot(negative * norm(diagonal), norm(violation)),
+            terms=float(terms.sum()),
+            length=norm(y),
+        )
 
     def to_given(self, factor: np.ndarray, scalars: np.ndarray, y: np.ndarray) -> LowRankSolution:
-        rescaling, form, aside = self._referee.rescaling, self._form, self._stick.units.aside
+        rescaling, form, aside = self._posing.rescaling, self._form, self._posing.units.aside
         if not rescaling.is_identity:
             x_factors, y_factors = rescaling.factors_to_given()
             factor, y = factor * np.sqrt(x_factors[self._in_matrix, None]), y * y_factors
-            scalars, bounds = scalars * x_factors[~self._in_matrix], self._stick.bounds
+            scalars, bounds = scalars * x_factors[~self._in_matrix], self._posing.bounds
             slacks = (np.cumsum(~self._in_matrix) - 1)[bounds.slack[aside.rows]]
             scalars[slacks] = 0.0
             scalars[slacks] = -(form.residual(factor, scalars) / bounds.slack_weight)[aside.rows]
@@ -102,7 +126,7 @@ class LowRankJudge:
 
     def from_given(self, start: LowRankSolution) -> tuple[np.ndarray, np.ndarray]:
         """The factor and the scalars of a warm start."""
-        rescaling = self._referee.rescaling
+        rescaling = self._posing.rescaling
         if rescaling.is_identity:
             return start.factor, start.scalars
         factors = rescaling.factors_to_given()[0]
@@ -111,8 +135,8 @@ class LowRankJudge:
 
     @functools.cached_property
     def _form(self) -> SparseForm:
-        referee = self._referee
-        return self._posed if referee.posed is referee.problem else SparseForm(referee.problem)
+        posing = self._posing
+        return self._posed if posing.posed is posing.question.given else SparseForm(posing.question.given)
 
     def _join(self, diagonal: np.ndarray, scalars: np.ndarray) -> np.ndarray:
         whole = np.empty(len(self._in_matrix))

@@ -9,8 +9,7 @@ import numpy as np
 from pepfix.conic.budget import Budget
 from pepfix.conic.cones.base import norm
 from pepfix.conic.driver import Outcome
-from pepfix.conic.problem import Problem
-from pepfix.conic.referee import Plan, Referee
+from pepfix.conic.referee.question import Question
 from pepfix.conic.result import Measures, Solution, Status
 from pepfix.conic.solvers.bundle.function import EigenvalueFunction
 from pepfix.conic.solvers.bundle.iterative import IterativeSolver
@@ -23,6 +22,8 @@ from pepfix.conic.solvers.bundle.preconditioners import PRECONDITIONERS
 from pepfix.conic.solvers.bundle.repair import repaired
 from pepfix.conic.solvers.bundle.sparse_form import SparseForm, obstacle
 from pepfix.conic.solvers.bundle.trace import find_trace, settle_trace
+from pepfix.conic.units.choice import Plan
+from pepfix.conic.units.posing import Posing
 from pepfix.errors import InputError
 
 SUBPROBLEM_SOLVERS = ("auto", "direct", *PRECONDITIONERS)
@@ -36,14 +37,14 @@ _STEPS_TO_FEASIBILITY = 10
 _RAY_REACH = 1e9
 
 
-def bundle_referee(problem: Problem, trace: float | None, plan: Plan | None = None) -> Referee:
+def bundle_posing(question: Question, trace: float | None, plan: Plan | None = None) -> Posing:
     """A loose bound stays in the problem if it is all that bounds the trace."""
-    if reason := obstacle(problem):
+    if reason := obstacle(question.given):
         raise InputError(reason)
-    referee = Referee(problem, plan, "uniform")
-    if trace is None and referee.yardstick.units.aside.any() and find_trace(SparseForm(referee.posed)) is None:
-        return Referee(problem, plan, "none")
-    return referee
+    posing = Posing(question, plan, "uniform")
+    if trace is None and posing.units.aside.any() and find_trace(SparseForm(posing.posed)) is None:
+        return Posing(question, plan, "none")
+    return posing
 
 
 class BundleRun:
@@ -51,7 +52,7 @@ class BundleRun:
 
     def __init__(
         self,
-        referee: Referee,
+        posing: Posing,
         budget: Budget,
         tol: float,
         *,
@@ -59,13 +60,13 @@ class BundleRun:
         subproblem: str | SystemSolver = "auto",
         start: Solution | None = None,
     ) -> None:
-        problem, rescaling = referee.posed, referee.rescaling
-        self._referee, self._problem, self._budget = referee, problem, budget
+        problem, rescaling = posing.posed, posing.rescaling
+        self._posing, self._problem, self._budget = posing, problem, budget
         # The posed problem's measures are aimed at `_tol`, which falls below the `_wanted` one if the referee asks.
         self._tol = self._wanted = tol
         self._form = form = SparseForm(problem)
         self._function = function = EigenvalueFunction(form, settle_trace(form, trace, rescaling.trace_unit))
-        self._judge = LowRankJudge(referee, form, tol)
+        self._judge = LowRankJudge(posing, form, tol)
         solver = _system_solver(subproblem, function) if isinstance(subproblem, str) else subproblem
         self._primal = self._judge.from_given(start) if isinstance(start, LowRankSolution) else None
         self._method = SpectralBundle(
@@ -95,8 +96,8 @@ class BundleRun:
             method.step()
             count += 1
             # A bound of the problem without its loose bounds need not hold with them.
-            has_bound = method.best is not None and not self._referee.has_loose_bounds
-            bound = self._sign * method.bound * self._referee.rescaling.objective_unit
+            has_bound = method.best is not None and not self._posing.has_loose_bounds
+            bound = self._sign * method.bound * self._posing.rescaling.objective_unit
             self._budget.spend(method.predicted, bound if has_bound else None)
             if outcome := self._solved(count) or self._proved_infeasible():
                 return outcome
@@ -104,7 +105,7 @@ class BundleRun:
             if (progress < 0.9 * records).any() or method.gain > max(self._tol / 10, 1e-12):
                 records, improved = np.minimum(records, progress), count
             hopeless = count >= patience or (method.best is None and count >= _STEPS_TO_FEASIBILITY)
-            hopeless |= self._referee.next_plan is not None
+            hopeless |= self._posing.next_plan is not None
             if hopeless or count - improved >= max(_STALL_STEPS, improved // 2) or method.has_diverged:
                 return self._outcome("stalled")
             if limit := self._budget.exhausted():
@@ -168,13 +169,14 @@ class BundleRun:
         guess = LowRankSolution(form.layout.sizes, *nothing, y / gain, form.layout.join(*form.slack(y)) / gain)
         if not guess.farkas_error(problem) <= min(self._tol, 2 / (_RAY_REACH * size)):
             return outcome
-        if (ray := self._judge.ray(y / gain)) is None:
+        if (proof := self._judge.ray(y / gain)) is None:
             return None
+        proved = dataclasses.replace(outcome, ray=proof[0], reach=proof[1], bound=None)
         if not problem.dual_form:
-            return dataclasses.replace(outcome, ending="infeasible", ray=ray, bound=None)
+            return proved.ended("infeasible")
         # The user's problem is the dual one, which is unbounded if it has a feasible point.
         if max(outcome.measures.dual_residual, self._verdict.dual_error) <= self._wanted:
-            return dataclasses.replace(outcome, ending="unbounded", ray=ray, bound=None)
+            return proved.ended("unbounded")
         return outcome
 
     def _outcome(self, ending: Status) -> Outcome:
@@ -190,9 +192,9 @@ class BundleRun:
 
     def _bound(self, verdict: Verdict) -> float | None:
         """bᵀy + τ·min(0, λ_min(S)) from the verdict's own check of S, with the sign of the objective."""
-        if self._method.best is None or (self._referee.has_loose_bounds and verdict.dual_error > self._wanted):
+        if self._method.best is None or (self._posing.has_loose_bounds and verdict.dual_error > self._wanted):
             return None
-        trace = self._function.trace.value * self._referee.rescaling.trace_unit
+        trace = self._function.trace.value * self._posing.rescaling.trace_unit
         return self._sign * (verdict.measures.dual_objective - trace * verdict.negative)
 
 

@@ -185,6 +185,8 @@ def obstacle(problem: Problem) -> str | None:
     for cone in problem.cones:
         if not isinstance(cone, Semidefinite | Nonnegative | Free | Zero):
             return f"the bundle method takes semidefinite, nonnegative, free and zero cones, not {type(cone).__name__}"
+    if problem.quadratic is not None:
+        return "the bundle method takes a linear objective, not a quadratic one"
     if not problem.largest_order:
         return "the bundle method needs a semidefinite block, and this problem has none"
     if not hasattr(problem.constraints, "tocsr"):

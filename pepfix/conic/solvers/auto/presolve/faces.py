@@ -13,10 +13,10 @@ from scipy.linalg import lapack
 
 from pepfix.conic.cones import Semidefinite
 from pepfix.conic.cones.semidefinite import SQRT2, packed_position
+from pepfix.conic.entries import Entries, Indices
 from pepfix.conic.problem import Problem
 from pepfix.conic.solvers.auto.presolve.blocks import submatrix_places
 from pepfix.conic.solvers.auto.presolve.reduction import Reduction
-from pepfix.conic.units.entries import Entries, Indices
 
 _EXACT = 1e-13
 # V may have this many entries for each of its rows, and the data may grow by this many dense matrices.

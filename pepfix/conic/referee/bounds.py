@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pepfix.conic.units.entries import MATRIX, NONNEGATIVE, NORM, ZERO, Data, largest
+from pepfix.conic.entries import MATRIX, NONNEGATIVE, NORM, ZERO, Data, Entries, largest
 
 NO_BOUND = 1e20
 # A right side of 1e20 is only large, and no sign for infinity, if the coefficients are large too.
@@ -71,6 +71,15 @@ class Bounds:
         self.infinite = Marks(rows & (not dual_form), ends & dual_form)
         # An entry of X that must be zero puts no constraint on the dual problem.
         self.vacuous = Marks(np.zeros_like(rows), (kind == ZERO) & known)
+
+    def ranges(self, entries: Entries, rhs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each entry of y, and each index of X, can go by itself before its last finite bound, if any."""
+        finite = self.present.without(self.infinite)
+        on_y = entries.where(finite.indices[entries.first] & entries.leading)
+        on_x = entries.where(finite.rows[entries.row] & entries.leading)
+        y = largest(self.limit[on_y.first] / np.abs(on_y.value), on_y.row, len(rhs))
+        x = largest(np.abs(rhs[on_x.row] / on_x.value), on_x.first, len(self.limit))
+        return np.maximum(y, 0.0), np.maximum(x, 0.0)
 
     def slacks_of(self, rows: np.ndarray) -> np.ndarray:
         """Marks on the slacks of the marked rows."""

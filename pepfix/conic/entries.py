@@ -11,17 +11,18 @@ from pepfix.conic.cones import Cone, Free, Nonnegative, SecondOrder, Zero
 from pepfix.conic.cones.semidefinite import MatrixCone
 from pepfix.conic.problem import Problem
 from pepfix.conic.row_space import OrthonormalRows, RowSpace, explicit_matrix
+from pepfix.conic.squares import Square
 
 FREE, ZERO, NONNEGATIVE, NORM, MATRIX = range(5)
 _ENTRYWISE: dict[type, int] = {Free: FREE, Zero: ZERO, Nonnegative: NONNEGATIVE}
 
 
 class Indices:
-    """An index is a scalar variable, a row of a matrix variable, or a whole norm cone.
+    """An index is a scalar variable, a row of a matrix variable, the u or the v of a square, or a whole norm cone.
 
     Each entry of X belongs to a pair (p, q) of indices, which differ only off a matrix's diagonal. Multiplying the
     entries by dₚd_q maps the cone onto itself, for any positive d. `diagonal` is the place of each index's first
-    entry, and `block` numbers the cones, with every scalar as a cone of its own.
+    entry, and `block` numbers the cones, with every scalar as a cone of its own. `squares` are the indices of the u's.
     """
 
     def __init__(self, cones: tuple[Cone, ...]) -> None:
@@ -31,17 +32,27 @@ class Indices:
         to_end = np.repeat(np.cumsum(counts), counts) - np.arange(self.count)
         self.in_matrix = self.kind == MATRIX
         self.lengths = np.where(self.in_matrix, to_end, np.where(self.kind == NORM, np.repeat(dimensions, counts), 1))
+        is_square = np.array([isinstance(cone, Square) for cone in cones])
+        self.squares = (np.cumsum(counts) - counts)[is_square]
+        self.lengths[self.squares] = dimensions[is_square] - 1
+        # How many indices follow in the same cone.
+        self._following = ((to_end - 1) * self.in_matrix).astype(np.int32)
         self.diagonal = np.cumsum(self.lengths) - self.lengths
         self.block = np.cumsum(~self.in_matrix | (to_end == np.repeat(counts, counts))) - 1
         self.order = np.bincount(self.block)
 
     def locate(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first = np.searchsorted(self.diagonal, places, side="right") - 1
-        return first, first + (places - self.diagonal[first]) * self.in_matrix[first]
+        return first, first + np.minimum(places - self.diagonal[first], self._following[first])
 
     def outer(self, factors: np.ndarray) -> np.ndarray:
         """dₚd_q for every entry of X."""
         return np.repeat(factors, self.lengths) * factors.take(self.pairs[1])
+
+    def sizes(self, vector: np.ndarray) -> np.ndarray:
+        """Of each index: its entry on the diagonal, or the largest one of a norm cone."""
+        sizes = np.abs(vector)
+        return np.where(self.in_matrix, sizes[self.diagonal], np.maximum.reduceat(sizes, self.diagonal))
 
     def block_norms(self, vector: np.ndarray) -> np.ndarray:
         return np.sqrt(np.add.reduceat(vector * vector, self.diagonal[np.cumsum(self.order) - self.order]))
@@ -51,7 +62,7 @@ class Indices:
         """p and q for every entry of X."""
         first = np.repeat(np.arange(self.count), self.lengths)
         offsets = np.arange(len(first)) - np.repeat(self.diagonal, self.lengths)
-        return first, first + offsets * np.repeat(self.in_matrix, self.lengths)
+        return first, first + np.minimum(offsets, np.repeat(self._following, self.lengths))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +154,8 @@ def _kind(cone: Cone) -> tuple[int, int]:
     """A cone's kind, and how many indices it has."""
     if isinstance(cone, MatrixCone):
         return MATRIX, cone.order
+    if isinstance(cone, Square):
+        return MATRIX, 2
     kind = _ENTRYWISE.get(type(cone), NORM)
     if isinstance(cone, SecondOrder) and cone.size == 1:
         kind = NONNEGATIVE
