@@ -67,7 +67,7 @@ class Automatic:
     @staticmethod
     def doubles(problem: Problem, settings: Settings) -> int:
         """The interior-point phase is not counted, since it is left out where it does not fit."""
-        return splitting_doubles(problem, _history(settings) + 15) + 4 * _history(settings) ** 2
+        return splitting_doubles(problem, _history(settings) + 16) + 4 * _history(settings) ** 2
 
     def step(self) -> _Iterate:
         """What holds on a face need not extend to a dual solution or a ray, and then the whole cone is tried."""
