@@ -60,11 +60,7 @@ class PreciseSystem(DenseSystem):
 
     def _load(self, posed: Posed, offsets: np.ndarray) -> None:
         forms, objective = self._given.constraints, self._given.objective
-        scales = precise(self.row_scales)
-        if self._frames:
-            # The scales of a matrix must be products sᵢsⱼ to all digits, or it would lose its semidefiniteness.
-            scales[self._tied] = self._matrices.balanced(scales[self._tied])
-        shares, lengths = 1 / scales, np.maximum(posed.constraints.terms.norms[1], 1e-150)[:, None]
+        shares, lengths = 1 / precise(self.row_scales), np.maximum(posed.constraints.terms.norms[1], 1e-150)[:, None]
         left = precise(forms.terms.left) * by_term(shares, forms.owners)[:, None] * lengths / 2
         self._terms = Limbs.of(np.vstack([left, precise(forms.terms.right) / lengths]), self._most)
         self._objective = precise(objective.terms.left) / self.unit, precise(objective.terms.right)

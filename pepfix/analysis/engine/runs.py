@@ -128,7 +128,8 @@ def measured(program: Program, frame: np.ndarray, scalars: np.ndarray = NOTHING)
         measures.constants,
         1.0 if is_pinned else None,
     )
-    relative = (run.margins + run.constants)[: len(program.pairs)] / (np.concatenate(sizes) + np.finfo(float).tiny)
+    with np.errstate(over="ignore"):
+        relative = (run.margins + run.constants)[: len(program.pairs)] / (np.concatenate(sizes) + np.finfo(float).tiny)
     return run if usable else None, relative
 
 

@@ -35,8 +35,12 @@ class Triangles:
         return np.concatenate([NOTHING, *parts])
 
     def balanced(self, sizes: np.ndarray) -> np.ndarray:
-        """Scales sᵢsⱼ for the entries, where sᵢ² is the size of a diagonal one."""
-        roots = (np.sqrt(stack.diagonal(axis1=1, axis2=2)) for stack in self.stacks(sizes))
+        """Scales sᵢsⱼ for the entries, where sᵢ² is about the size of a diagonal one.
+
+        The sᵢ have few bits, so that their products are exact and scaling keeps a thin matrix semidefinite.
+        """
+        parts = (np.frexp(np.sqrt(stack.diagonal(axis1=1, axis2=2))) for stack in self.stacks(sizes))
+        roots = (np.ldexp(mantissas.astype(np.float16).astype(float), exponents) for mantissas, exponents in parts)
         return self.entries(root[:, :, None] * root[:, None] for root in roots)
 
     def least_eigenvalues(self, entries: np.ndarray, errors: np.ndarray) -> np.ndarray:

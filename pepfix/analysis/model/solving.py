@@ -121,11 +121,12 @@ class _Solver:
         face = resting_face(whole, against)
         # Growth that only many digits can see may come from the rounding of the user's floats.
         may_grow = not (whole.digits and has_long_floats(found.statement))
-        if self._from_above(start, face) and found.upper == math.inf:
-            # Only a probe's verdict on a face can change with more digits.
-            found.has_no_proof = all(side != "dual" for _, side in self._probes)
-            if may_grow:
-                self._show_growth(face.undone())
+        has_lost_measure = self._from_above(start, face) and found.upper == math.inf
+        # In many digits a face is exact unless a probe found it, and then still more digits cannot change it.
+        is_probed = any(side == "dual" and program.digits for program, side in self._probes)
+        found.has_no_proof = has_lost_measure and bool(whole.digits) and not is_probed
+        if has_lost_measure and may_grow:
+            self._show_growth(face.undone())
         for bracket in () if found.is_closed(self.tolerance) else self._from_below(start):
             found.offer_runs(bracket)
             if found.is_closed(self.tolerance):
