@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pepfix
-from pepfix.analysis import rate as rate_module
+from pepfix.analysis import routes
 from pepfix.analysis.chain import solving
 from pepfix.checkers import chain, chain_runs
 from pepfix.errors import InputError
@@ -24,8 +24,8 @@ def sample(name):
 
 @pytest.fixture
 def by_chain(monkeypatch):
-    monkeypatch.setattr(rate_module, "_LEAST_CHAIN", 0)
-    monkeypatch.setattr(rate_module, "_MOST_SHORT", 0)
+    monkeypatch.setattr(routes, "_LEAST_CHAIN", 0)
+    monkeypatch.setattr(routes, "_MOST_SHORT", 0)
 
 
 @pytest.mark.parametrize("name", TRUTHS)
@@ -87,8 +87,8 @@ def test_complex_steps_with_the_last_point(monkeypatch):
 def test_steps_of_0(criterion, monkeypatch):
     method = pepfix.km([0, 0.6, 0, 0, 0.6, 0.6, 0])
     dense = pepfix.rate(method, criterion=criterion)
-    monkeypatch.setattr(rate_module, "_LEAST_CHAIN", 0)
-    monkeypatch.setattr(rate_module, "_MOST_SHORT", 0)
+    monkeypatch.setattr(routes, "_LEAST_CHAIN", 0)
+    monkeypatch.setattr(routes, "_MOST_SHORT", 0)
     result = pepfix.rate(method, criterion=criterion)
     certificate, worst = pepfix.certify(result), pepfix.worst_case(result)
     assert json.loads(certificate.text)["repeats"] == [1, 3, 4, 7]

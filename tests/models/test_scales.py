@@ -1,4 +1,4 @@
-"""Models on which floating point alone would give a false status. `scripts/check_scales.py` tries many more."""
+"""Models on which floating point alone would give a false status. `scripts/check_rates.py` tries many more."""
 
 import math
 from fractions import Fraction

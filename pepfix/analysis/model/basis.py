@@ -143,12 +143,11 @@ class Basis:
 
 def _newest(nodes: tuple[Node, ...], gauge: set[int]) -> list[int]:
     """For each node, the newest basis vector outside the gauge that went into it, or −1."""
-    newest: list[int] = []
-    for node in nodes:
-        if isinstance(node, int):
-            newest.append(-1 if node in gauge else node)
-        else:
-            newest.append(max((newest[other] for _, other in node), default=-1))
+    # A mended node may refer to a later basis vector, so those come first.
+    newest = [node if isinstance(node, int) and node not in gauge else -1 for node in nodes]
+    for index, node in enumerate(nodes):
+        if not isinstance(node, int):
+            newest[index] = max((newest[other] for _, other in node), default=-1)
     return newest
 
 

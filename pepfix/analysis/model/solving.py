@@ -97,6 +97,7 @@ class _Solver:
         self._probes: dict[tuple[ModelProgram, Side], Probe | Iterate | None] = {}
         self._faces: dict[ModelProgram, ModelProgram | None] = {}
         self._searched: set[ModelBracket] = set()
+        self._grows_in_doubles = False
 
     def is_settled(self) -> bool:
         """A bracket around 0 may hide a tiny positive rate, so doubles do not settle it."""
@@ -119,13 +120,13 @@ class _Solver:
         found, whole = self.found, start.program
         start.attained = max(start.attained, found.runs.attained)
         face = resting_face(whole, against)
-        # Growth that only many digits can see may come from the rounding of the user's floats.
-        may_grow = not (whole.digits and has_long_floats(found.statement))
         has_lost_measure = self._from_above(start, face) and found.upper == math.inf
         # In many digits a face is exact unless a probe found it, and then still more digits cannot change it.
         is_probed = any(side == "dual" and program.digits for program, side in self._probes)
         found.has_no_proof = has_lost_measure and bool(whole.digits) and not is_probed
-        if has_lost_measure and may_grow:
+        self._grows_in_doubles |= has_lost_measure and not whole.digits
+        # Growth that only many digits can see may come from the rounding of the user's floats.
+        if has_lost_measure and (self._grows_in_doubles or not has_long_floats(found.statement)):
             self._show_growth(face.undone())
         for bracket in () if found.is_closed(self.tolerance) else self._from_below(start):
             found.offer_runs(bracket)
