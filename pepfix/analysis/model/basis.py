@@ -67,12 +67,11 @@ class Basis:
     def statement(self) -> Statement:
         """The model that the rows so far are exactly true of."""
         nodes = list(self._statement.nodes)
-        for index, corrections in self._rows.corrections.items():
+        for index, weights in self._rows.weights.items():
             # A mended substitution only gives another basis.
-            if (node := nodes[index]) is not self._nodes[index]:
-                continue
-            assert not isinstance(node, int)
-            nodes[index] = (*node, *((weight, self._leaves[coordinate]) for weight, coordinate in corrections))
+            if (node := nodes[index]) is self._nodes[index]:
+                assert isinstance(node, tuple)
+                nodes[index] = tuple((weight, other) for weight, (_, other) in zip(weights, node, strict=True))
         return replace(self._statement, nodes=tuple(nodes))
 
     def _substitute(self, coordinate: int, weight: Number, rest: list[tuple[Number, int]]) -> None:
@@ -143,11 +142,12 @@ class Basis:
 
 def _newest(nodes: tuple[Node, ...], gauge: set[int]) -> list[int]:
     """For each node, the newest basis vector outside the gauge that went into it, or −1."""
-    # A mended node may refer to a later basis vector, so those come first.
-    newest = [node if isinstance(node, int) and node not in gauge else -1 for node in nodes]
-    for index, node in enumerate(nodes):
-        if not isinstance(node, int):
-            newest[index] = max((newest[other] for _, other in node), default=-1)
+    newest: list[int] = []
+    for node in nodes:
+        if isinstance(node, int):
+            newest.append(-1 if node in gauge else node)
+        else:
+            newest.append(max((newest[other] for _, other in node), default=-1))
     return newest
 
 

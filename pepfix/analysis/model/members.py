@@ -179,9 +179,12 @@ class _Search:
                 units = [np.array([Fraction(int(entry)) for entry in row]) for row in self.starts]
                 chosen = _solved(model.equations(model.run(slopes, units, exact=True), slopes), chosen)
             free = [chosen[row.argmax()] if row.any() else Fraction(0) for row in self.starts]
-            values: Any = model.run(slopes, free, exact=True)
+            run = model.run(slopes, free, exact=True)
         except ZeroDivisionError:
             return None
+        # Only the basis vectors are taken over, so that the check does not lean on how they were found.
+        leaves = (node for node in statement.tape.basis[: statement.order] if isinstance(statement.nodes[node], int))
+        values: Any = Values(model.tape.nodes, {node: run[node] for node in (ORIGIN, *leaves)}, exact=True)
         for number in model.varied:
             if any(model.miss(values, slopes[number], number, index) for index in range(len(model.records[number]))):
                 return None

@@ -2,16 +2,25 @@
 
 Floats such as t and 1 − t miss a sum of 1 by rounding. Taken as they are, they would make the method depend on where
 the solution lies, and its rate infinite. Only what came from floats is mended, and by no more than their rounding.
+A sum is mended by moving its own weights: a new term, however small, could pull the method towards the solution.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+from flint import fmpq
+
+from pepfix.analysis.exact.equations import nearby_solution
 from pepfix.models.algebra import Point, Scalar
 from pepfix.models.classes import Evaluation
 from pepfix.models.statement import Statement
 from pepfix.models.tape import Expansion, Float, Node, Number, Row, combined
+from pepfix.rationals import to_flint, to_fraction
+
+_MOST_CHANGE = 100
+"""Of a weight, in units of the noise. It is above 1 because a sum also makes up for the sums that went into it."""
 
 
 class MendedRows(Expansion):
@@ -22,33 +31,50 @@ class MendedRows(Expansion):
     def __init__(self, nodes: list[Node], gauge: set[int], evaluated: set[int], noise: float) -> None:
         super().__init__(nodes)
         self.gauge, self.evaluated, self.noise = gauge, evaluated, noise
-        self.corrections: dict[int, list[tuple[Fraction, int]]] = {}
+        self.weights: dict[int, list[Number]] = {}
+        """The new ones of each mended node."""
         self._doubts: dict[tuple[int, int], float] = {}
         """For a node and a gauge vector, how far rounding may have moved that coefficient."""
 
     def summed(self, index: int, parts: list[tuple[Number, Row]]) -> Row:
-        row, node = combined(parts), self.nodes[index]
-        assert not isinstance(node, int)
-        for coordinate in self.gauge & row.numerators.keys() if self.noise else ():
-            top, bottom = row.numerators[coordinate], row.denominator
-            doubt = sum(
-                abs(weight) * self._doubt(other, coordinate, part, isinstance(weight, Float))
-                for (weight, other), (_, part) in zip(node, parts, strict=True)
-            )
-            is_small = abs(top) / bottom <= doubt or index not in self.evaluated
-            excess = top if is_small else top - bottom if top > 0 else top + bottom
-            if not excess:
-                continue
-            if abs(excess) / bottom <= doubt:
-                self.corrections.setdefault(index, []).append((Fraction(-excess, bottom), coordinate))
-                row = combined([(1, row), (1, Row({coordinate: -excess}, bottom))])
-            else:
-                self._doubts[index, coordinate] = doubt
+        row, wanted, is_met = combined(parts), {}, True
+        for coordinate in self.gauge if self.noise else ():
+            top, bottom = row.numerators.get(coordinate, 0), row.denominator
+            doubt = self._doubts[index, coordinate] = self._doubt(index, coordinate, parts)
+            whole = 0 if abs(top) / bottom <= doubt else 1 if top > 0 else -1
+            excess = top - whole * bottom
+            if not excess or (abs(excess) / bottom <= doubt and (not whole or index in self.evaluated)):
+                wanted[coordinate], is_met = fmpq(whole), is_met and not excess
+        if not is_met:
+            if (weights := self._moved(parts, wanted)) is None:
+                return row
+            self.weights[index] = weights
+            row = combined((weight, part) for weight, (_, part) in zip(weights, parts, strict=True))
+        self._doubts.update(((index, coordinate), 0.0) for coordinate in wanted)
         return row
 
-    def _doubt(self, node: int, coordinate: int, row: Row, has_float_weight: bool) -> float:
-        own = self.noise * abs(row.numerators.get(coordinate, 0) / row.denominator) if has_float_weight else 0.0
-        return own + self._doubts.get((node, coordinate), 0.0)
+    def _doubt(self, index: int, coordinate: int, parts: list[tuple[Number, Row]]) -> float:
+        node, doubt = self.nodes[index], 0.0
+        assert not isinstance(node, int)
+        for (weight, other), (_, part) in zip(node, parts, strict=True):
+            if top := part.numerators.get(coordinate):
+                own = self.noise * abs(top / part.denominator) if isinstance(weight, Float) else 0.0
+                doubt += abs(float(weight)) * (own + self._doubts.get((other, coordinate), 0.0))
+        return doubt
+
+    def _moved(self, parts: list[tuple[Number, Row]], wanted: dict[int, fmpq]) -> list[Number] | None:
+        """Weights that give the wanted coefficients, if any are near enough. Those that look rounded move first."""
+        old = [to_flint(weight) for weight, _ in parts]
+        columns = [
+            {key: fmpq(part.numerators[key], part.denominator) for key in wanted.keys() & part.numerators.keys()}
+            for _, part in parts
+        ]
+        is_long = [getattr(weight, "is_long", False) for weight, _ in parts]
+        mobility = np.abs([float(weight) for weight, _ in parts]) * np.where(is_long, _MOST_CHANGE, 1)
+        found, most = nearby_solution(columns, wanted, old, mobility), to_flint(_MOST_CHANGE * self.noise)
+        if found is None or any(abs(new - weight) > most * abs(weight) for new, weight in zip(found, old, strict=True)):
+            return None
+        return [(Float if long else Fraction)(to_fraction(new)) for new, long in zip(found, is_long, strict=True)]
 
 
 def with_scalars(statement: Statement, change: Callable[[Scalar], Scalar]) -> Statement:
