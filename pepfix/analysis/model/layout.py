@@ -4,7 +4,7 @@ import bisect
 import copy
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _FEW = 3
 PAIR, SIDE, MEASURE, EQUALITY, DIAGONAL, OFF_DIAGONAL = range(6)
 ASSUMED, MEASURED, MATRIX = -1, -2, -3
 """These stand in a label in place of a record's number."""
+_Origin = Literal["zero", "reference", "twin"]
 
 
 class _Block(NamedTuple):
@@ -35,7 +36,7 @@ class _Block(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """The vectors x − x* and g − g* of each evaluation of a record."""
+    """The vectors x − x* and g − g* of each evaluation of a record, or those less the ones of its twin."""
 
     x: np.ndarray
     g: np.ndarray
@@ -60,6 +61,7 @@ class Layout:
 
     These arrays hold floats, and `exact_row` has the numbers that they stand for.
     The scalars F are the model's, except that a function's value gives way to the φ of its curvature condition.
+    That of an evaluation with a twin is measured from the twin. So a row between twins holds only their differences.
     """
 
     def __init__(self, statement: Statement) -> None:
@@ -84,6 +86,12 @@ class Layout:
         self._measured = {index for measure in basis.measures for index in measure.values}
 
         self.moves = [self._moves(*pair) for pair in zip(basis.records, basis.references, strict=True)]
+        self.bases = [
+            np.array([basis.twins.get((number, index), index) for index in range(len(record.evaluations))], int)
+            for number, record in enumerate(basis.records)
+        ]
+        """For each evaluation of each record, its twin or itself."""
+        self.twin_moves = [self._twin_moves(*pair) for pair in zip(self.moves, self.bases, strict=True)]
         curved = [number for number, record in enumerate(basis.records) if _curvature(record) and record.evaluations]
         taken = {index for number in curved for index in self._reference_value(number).values}
         for number in curved:
@@ -157,14 +165,30 @@ class Layout:
 
         return Moves(moved(0), moved(1))
 
-    def _side(self, number: int, a: Number, b: Number, *, absolute: bool = False) -> np.ndarray:
-        """The vector a·x + b·g of each evaluation, less that of the reference unless it is `absolute`."""
-        moves, reference, key = self.moves[number], self.basis.references[number], (number, a, b, absolute)
-        assert reference is not None
-        if not absolute and (a, b) in ((1, 0), (0, 1)):
+    def _twin_moves(self, moves: Moves, bases: np.ndarray) -> Moves:
+        def moved(part: np.ndarray) -> np.ndarray:
+            found = 0 * part
+            for k in np.flatnonzero(bases != np.arange(len(bases))):
+                found[k] = self._vector(combined([(1, self.vectors[part[k]]), (-1, self.vectors[part[bases[k]]])]))
+            return found
+
+        return Moves(*map(moved, moves))
+
+    def own_moves(self, number: int) -> Moves:
+        """Those from the twin where there is one, and from the reference elsewhere."""
+        has_twin = self.bases[number] != np.arange(len(self.bases[number]))
+        return Moves(*np.where(has_twin, self.twin_moves[number], self.moves[number]))
+
+    def _side(self, number: int, a: Number, b: Number, origin: _Origin = "reference") -> np.ndarray:
+        """The vector a·x + b·g of each evaluation, less that of the origin."""
+        moves, key = (self.twin_moves if origin == "twin" else self.moves)[number], (number, a, b, origin)
+        if origin != "zero" and (a, b) in ((1, 0), (0, 1)):
             return moves.x if a else moves.g
         if key not in self._known:
-            rest = [(w * p.scale, self.basis.row(p.node)) for w, p in ((a, reference.x), (b, reference.g))] * absolute
+            reference = self.basis.references[number]
+            assert reference is not None
+            ends = ((a, reference.x), (b, reference.g)) if origin == "zero" else ()
+            rest = [(weight * point.scale, self.basis.row(point.node)) for weight, point in ends]
             rows = (combined([(a, self.vectors[x]), (b, self.vectors[g]), *rest]) for x, g in zip(*moves, strict=True))
             self._known[key] = np.array([self._vector(row) for row in rows]) if a or b else 0 * moves.x
         return self._known[key]
@@ -195,6 +219,18 @@ class Layout:
                 taken.add(scalar)
                 self.values[scalar].add(self._beside_level(number, index))
                 self.levels[scalar] = number, index
+        own = {index: scalar for scalar, (record, index) in self.levels.items() if record == number}
+        for index, base in enumerate(self.bases[number].tolist()):
+            if base != index and index in own:
+                self.values[own[index]].add(self._twin_tangent(number, index))
+
+    def _twin_tangent(self, number: int, index: int) -> Form:
+        """The least φ that the curvature condition allows an evaluation, given its twin."""
+        condition, base = _curvature(self.basis.records[number]), int(self.bases[number][index])
+        assert condition is not None
+        [((_, _, c, d), (a, b, _, _))] = condition.products
+        pair = int(self._side(number, -c, -d)[base]), int(self._side(number, a, b, "twin")[index])
+        return self._level(number, base).add(Form({pair: 1} if all(pair) else {}))
 
     def form(self, scalar: Scalar) -> Form:
         form = Form(constant=scalar.constant)
@@ -205,16 +241,22 @@ class Layout:
             form.add(self.values[index], weight)
         return form
 
+    def _level(self, number: int, index: int) -> Form:
+        """The φ of one evaluation."""
+        value = self.basis.records[number].evaluations[index].f
+        scalar = _lone_scalar(value)
+        if scalar is not None and self.levels.get(scalar) == (number, index) and self.bases[number][index] == index:
+            return Form(scalars={scalar: 1})
+        return self.form(value).add(self._beside_level(number, index), -1)
+
     def _levels(self, number: int, condition: Condition) -> list[Form]:
-        """What the condition calls φ, for each evaluation."""
-        record = self.basis.records[number]
+        """What the condition calls φ for each evaluation, and then the same as measured from its twin, if it has one."""
+        record, bases = self.basis.records[number], self.bases[number].tolist()
         if condition is not _curvature(record):
-            return [self.form(value) for _, _, value in record.evaluations]
-        return [
-            Form(scalars={scalar: 1})
-            if (scalar := _lone_scalar(value)) is not None and self.levels.get(scalar) == (number, index)
-            else self.form(value).add(self._beside_level(number, index), -1)
-            for index, (_, _, value) in enumerate(record.evaluations)
+            return [self.form(value) for _, _, value in record.evaluations] * 2
+        return [self._level(number, k) for k in range(len(bases))] + [
+            Form() if base == k else self._level(number, k).add(self._twin_tangent(number, k), -1)
+            for k, base in enumerate(bases)
         ]
 
     def _new_terms(self, terms: np.ndarray) -> np.ndarray:
@@ -268,16 +310,21 @@ class Layout:
         masks = {"points": np.eye(count, dtype=bool), "pairs": ~np.tri(count, dtype=bool)}
         first, second = np.nonzero(masks.get(condition.over, ~masks["points"]))
 
+        are_twins = (self.bases[number][first] == self.bases[number][second]) & (first != second)
+
         def ends(factor: Factor) -> list[np.ndarray]:
             a, b, c, d = factor
-            absolute = condition is not _curvature(record) and (a + c != 0 or b + d != 0)
-            return [
-                self._side(number, a, b, absolute=absolute)[first],
-                self._side(number, -c, -d, absolute=absolute)[second],
-            ]
+            is_relative = condition is _curvature(record) or (a + c == 0 and b + d == 0)
+            found = []
+            for weights, which in ((a, b), first), ((-c, -d), second):
+                found.append(self._side(number, *weights, "reference" if is_relative else "zero")[which])
+                if is_relative and are_twins.any():
+                    found[-1][are_twins] = self._side(number, *weights, "twin")[which[are_twins]]
+            return found
 
         products = [self._new_terms(np.column_stack([*ends(left), *ends(right)])) for left, right in condition.products]
-        uses = [(which, weight) for which, weight in zip((first, second), condition.values, strict=True) if weight]
+        places = first + count * are_twins, second + count * are_twins
+        uses = [(which, weight) for which, weight in zip(places, condition.values, strict=True) if weight]
         forms = self._levels(number, condition) if uses else []
         constants = self._add_block(len(first), products, forms, uses, condition.constant)
         labels = np.column_stack([0 * first + number, 0 * first + index, first, second]).astype(np.int32)

@@ -69,6 +69,7 @@ class Simulation:
         self.shifts = np.array([float(shift(class_)) for class_ in self.classes])
         self.owners = sorted(layout.basis.owners.items())
         self.x, self.g = ([coordinates.matrix[moves[part]] for moves in layout.moves] for part in (0, 1))
+        self._own = [coordinates.matrix[np.array(layout.own_moves(number))] for number in range(len(self.x))]
         moves = np.abs(np.vstack([np.zeros(layout.order), *self.x]))
         self.first_lever = moves[(moves > 0).argmax(axis=0), np.arange(layout.order)]
         self.lever = moves.max(axis=0)
@@ -160,12 +161,10 @@ class Simulation:
     @functools.cached_property
     def _steps(self) -> list[tuple[int, int, np.ndarray, bool]]:
         """For each evaluation: its basis vector, its record, the rows of x and g, and whether they start at a twin."""
-        found = []
-        for j, (number, index) in self.owners:
-            rows, twin = (self.x[number], self.g[number]), self.layout.basis.twins.get((number, index))
-            moves = [part[index] if twin is None else part[index] - part[twin] for part in rows]
-            found.append((j, number, np.array(moves), twin is not None))
-        return found
+        return [
+            (j, number, self._own[number][:, index], self.layout.bases[number][index] != index)
+            for j, (number, index) in self.owners
+        ]
 
     @functools.cached_property
     def _levels(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -181,7 +180,8 @@ class Simulation:
         for number, (scalars, evaluations, offset) in enumerate(self._levels):
             if len(scalars):
                 class_, z, c = self.classes[number], members.slopes[number].real, members.intercepts[number].real
-                x, g = self.x[number][evaluations] @ values, self.g[number][evaluations] @ values
+                x, g = self._own[number][:, evaluations] @ values
+                c = np.outer(self.layout.bases[number][evaluations] == evaluations, c)
                 # A Huber function's outer part lies below its tangent at the solution by this much.
                 drop = 0 if class_.L is None else c**2 / (2 * np.maximum(float(class_.L) - z, np.finfo(float).tiny))
                 levels = (x.conj() * (g + c)).real / 2 - drop
