@@ -1,11 +1,11 @@
 """Writing a matrix inequality M ⪰ 0 as V M Vᵀ ⪰ 0, so that a face of it is a matter of whole rows and columns."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from pepfix.analysis.exact.spans import simple_echelon
+from pepfix.analysis.model.mixtures import congruent
 from pepfix.analysis.model.program import ModelProgram
 
 
@@ -27,10 +27,13 @@ def aligned(
         number, indices = int(layout.labels[diagonal[0], 1]), layout.labels[diagonal, 2]
         pivots, rows, _ = simple_echelon(space, sizes, *errors)
         found.append(diagonal[pivots])
-        if any(sum(map(bool, row)) > 1 for row in rows):
-            change = np.eye(len(layout.statement.matrices[number].entries), dtype=int) * Fraction(1)
-            change[np.ix_(indices[pivots], indices)] = rows
-            layout = layout.transformed(number, change)
+        change = {
+            int(indices[pivot]): {int(j): entry for j, entry in zip(indices, row, strict=True) if entry}
+            for pivot, row in zip(pivots, rows, strict=True)
+            if sum(map(bool, row)) > 1
+        }
+        if change:
+            layout = layout.mixed(congruent(layout.matrix_rows(number), change, change))
     if layout is not program.layout:
         program = replace(program, coordinates=replace(program.coordinates, layout=layout))
     return program, np.concatenate(found)

@@ -43,8 +43,8 @@ def nudged_cancellings(cancelling: Cancelling) -> list[Cancelling]:
         statement = nudging.statement(coordinates.layout.statement)
         if not nudging.has_moved or not np.array_equal((layout := Layout(statement)).labels, coordinates.layout.labels):
             return []
-        for number, change in coordinates.layout.congruences.items():
-            layout = layout.transformed(number, change)
+        for mixtures in coordinates.layout.mixtures[1:]:
+            layout = layout.mixed(mixtures)
         other = Coordinates(layout, layout.vectors).mapped(dict(enumerate(coordinates.adapted or ())))
         found.append(Cancelling(other, np.array(sorted(cancelling.outside), int)))
     return found

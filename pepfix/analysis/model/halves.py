@@ -3,7 +3,6 @@
 import decimal
 import functools
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -68,18 +67,9 @@ class Halves:
 
     def listed(self, program: ModelProgram, multipliers: Mapping[int, fmpq]) -> dict[str, Any]:
         """The multipliers of rows as a file lists them."""
-        layout, found = program.layout, {}
-        matrices: dict[int, dict[tuple[int, int], fmpq]] = defaultdict(dict)
-        for row, weight in multipliers.items():
-            source, number, i, j = layout.labels[row].tolist()
-            if source == MATRIX:
-                matrices[number][i, j] = matrices[number][j, i] = weight / (1 + (i != j))
-            else:
-                found[self.label(program, row)] = weight
-        for number, entries in matrices.items():
-            matrix = _stated_multiplier(program, number, entries)
-            for row in np.flatnonzero((layout.labels[:, 0] == MATRIX) & (layout.labels[:, 1] == number)).tolist():
-                found[self.label(program, row)] = matrix[tuple(layout.labels[row, 2:].tolist())]
+        found = {}
+        for row, weight in program.layout.stated_weights(_with_zero_diagonals(program, multipliers)).items():
+            found[self.label(program, row)] = weight / 2 if program.layout.kinds[row] == OFF_DIAGONAL else weight
         lists = listed_multipliers(self.claim, found)
         return lists if program.has_measure else {"contradiction": True} | lists | {"measures": []}
 
@@ -193,25 +183,20 @@ def shortened(half: Half, digits: int, direction: str) -> Half:
     return with_decimals(half) | {"bound": decimal_text(rounded(bound, digits, direction))}
 
 
-def _stated_multiplier(program: ModelProgram, number: int, entries: Mapping[tuple[int, int], fmpq]) -> fmpq_mat:
-    """That of a matrix inequality as the model has it, from the one of the matrix that the face has in its place."""
-    layout = program.layout
-    matrix = fmpq_mat(order := len(layout.statement.matrices[number].entries), order)
-    for place, weight in entries.items():
-        matrix[place] = weight
-    # A 0 on the diagonal makes equations of its row. Their multipliers need a large enough one on that 0.
-    own = (layout.labels[:, 0] == MATRIX) & (layout.labels[:, 1] == number)
-    if np.any(own & (layout.kinds == OFF_DIAGONAL) & (program.kinds == EQUALITY)):
-        zeros = layout.labels[own & (layout.kinds == DIAGONAL) & (program.kinds != DIAGONAL), 2].tolist()
+def _with_zero_diagonals(program: ModelProgram, multipliers: Mapping[int, fmpq]) -> dict[int, fmpq]:
+    """A 0 on a matrix's diagonal makes equations of its row. Their multipliers need a large enough one on that 0."""
+    layout, found = program.layout, dict(multipliers)
+    for number in set(layout.labels[(layout.kinds == OFF_DIAGONAL) & (program.kinds == EQUALITY), 1].tolist()):
+        rows, order = layout.matrix_rows(number), len(layout.statement.matrices[number].entries)
+        zeros = [rows[i, i] for i in range(order) if program.kinds[rows[i, i]] != DIAGONAL]
+        matrix = fmpq_mat(order, order)
         for exponent in range(0, 200, 4):
-            for i in zeros:
-                matrix[i, i] = fmpq(10) ** exponent
+            found |= dict.fromkeys(zeros, fmpq(10) ** exponent)
+            for (i, j), row in rows.items():
+                matrix[i, j] = matrix[j, i] = found.get(row, fmpq(0)) / (1 + (i != j))
             if semidefinite_hints(matrix) is not None:
                 break
-    if (change := layout.congruences.get(number)) is None:
-        return matrix
-    exact = fmpq_mat(order, order, list(map(to_flint, change.ravel())))
-    return exact.transpose() * matrix * exact
+    return found
 
 
 def _duals(bracket: Bracket) -> Iterator[Dual]:

@@ -3,12 +3,13 @@
 import bisect
 import copy
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from pepfix.analysis.model.basis import Basis, Reference
+from pepfix.analysis.model.mixtures import Entry, Mixtures, between_twins
 from pepfix.analysis.model.sparse_rows import Entries, Form, entries_of, nonzero_floats, ragged
 from pepfix.errors import InputError
 from pepfix.models.algebra import Scalar
@@ -73,8 +74,8 @@ class Layout:
         """Each of the model's scalars, in the program's."""
         self.levels: dict[int, tuple[int, int]] = {}
         """For each scalar that stands for a φ, its record and evaluation."""
-        self.congruences: dict[int, np.ndarray] = {}
-        """On a face, the exact V of each matrix inequality whose rows are the entries of V M Vᵀ."""
+        self.mixtures: tuple[Mixtures, ...] = ()
+        """How rows were replaced by sums of rows: first those of twins, and then those for each face."""
         self._known: dict[object, np.ndarray] = {}
         self._terms = [np.zeros((1, 4), np.int32)]
         self._term_count = 1
@@ -92,6 +93,7 @@ class Layout:
         ]
         """For each evaluation of each record, its twin or itself."""
         self.twin_moves = [self._twin_moves(*pair) for pair in zip(self.moves, self.bases, strict=True)]
+        self._apart = {j for moves in self.twin_moves for k in np.ravel(moves) for j in self.vectors[k].numerators}
         curved = [number for number, record in enumerate(basis.records) if _curvature(record) and record.evaluations]
         taken = {index for number in curved for index in self._reference_value(number).values}
         for number in curved:
@@ -99,11 +101,7 @@ class Layout:
         for number, record in enumerate(basis.records):
             for index, condition in enumerate(record.class_.conditions if record.evaluations else ()):
                 self._add_condition(number, index, condition)
-        assumed = [(item.scalar, EQUALITY if item.is_equality else SIDE) for item in basis.assumptions]
-        self._add_general(ASSUMED, assumed)
-        self._add_general(MEASURED, [(measure, MEASURE) for measure in basis.measures])
-        if basis.matrices:
-            self._add_matrices()
+        self._add_others()
 
         self.terms = np.concatenate(self._terms)
         self.kinds, self.labels, self.constants, self.near = map(np.concatenate, zip(*self._rows, strict=True))
@@ -126,6 +124,11 @@ class Layout:
             self._exact[row] = form
         return self._exact[row]
 
+    def matrix_rows(self, number: int) -> dict[tuple[int, int], int]:
+        """The row of each entry in the upper triangle of a matrix inequality."""
+        own = np.flatnonzero((self.labels[:, 0] == MATRIX) & (self.labels[:, 1] == number))
+        return {(i, j): row for row, (i, j) in zip(own.tolist(), self.labels[own, 2:].tolist(), strict=True)}
+
     def with_rows(self, rows: Mapping[int, Form]) -> "Layout":
         """A copy in which these rows are others."""
         other = copy.copy(self)
@@ -135,17 +138,20 @@ class Layout:
         other._round(weights, entries_of(self.scalars).replaced({row: form.scalars for row, form in rows.items()}))
         return other
 
-    def transformed(self, number: int, change: np.ndarray) -> "Layout":
-        """A copy in which the matrix inequality M ⪰ 0 with this number is V M Vᵀ ⪰ 0, for the exact V of `change`."""
-        own = np.flatnonzero((self.labels[:, 0] == MATRIX) & (self.labels[:, 1] == number)).tolist()
-        row_of, rows = {tuple(self.labels[row, 2:].tolist()): row for row in own}, {}
-        for (i, j), row in row_of.items():
-            rows[row] = Form()
-            for k, m in itertools.product(np.flatnonzero(change[i]).tolist(), np.flatnonzero(change[j]).tolist()):
-                rows[row].add(self.exact_row(row_of[min(k, m), max(k, m)]), change[i, k] * change[j, m])
-        other, earlier = self.with_rows(rows), self.congruences
-        other.congruences = earlier | {number: change @ earlier[number] if number in earlier else change}
+    def mixed(self, mixtures: Mixtures) -> "Layout":
+        other = self.with_rows({row: _summed(mixture, self.exact_row) for row, mixture in mixtures.items()})
+        other.mixtures = *self.mixtures, mixtures
         return other
+
+    def stated_weights(self, weights: Mapping[int, Any]) -> dict[int, Any]:
+        """Weights on the rows as the model states them, with the same sum as these."""
+        for mixtures in reversed(self.mixtures):
+            found: dict[int, Any] = {}
+            for row, weight in weights.items():
+                for other, factor in mixtures.get(row, {row: 1}).items():
+                    found[other] = found.get(other, 0) + weight * factor.numerator / factor.denominator
+            weights = found
+        return dict(weights)
 
     def _vector(self, row: Row) -> int:
         if not row.numerators:
@@ -250,7 +256,7 @@ class Layout:
         return self.form(value).add(self._beside_level(number, index), -1)
 
     def _levels(self, number: int, condition: Condition) -> list[Form]:
-        """What the condition calls φ for each evaluation, and then the same as measured from its twin, if it has one."""
+        """What the condition calls φ for each evaluation, and then the same as measured from its twin."""
         record, bases = self.basis.records[number], self.bases[number].tolist()
         if condition is not _curvature(record):
             return [self.form(value) for _, _, value in record.evaluations] * 2
@@ -291,17 +297,52 @@ class Layout:
             return _constants([self.exact_row(row).constant for row in rows.tolist()])
         return np.repeat(_constants([constant]), count)
 
-    def _add_general(self, source: int, scalars: Sequence[tuple[Scalar, int]]) -> None:
-        numbers = np.arange(len(scalars))
-        constants = self._add_block(len(scalars), [], [self.form(scalar) for scalar, _ in scalars], [(numbers, 1)])
-        labels = np.column_stack([0 * numbers + source, numbers, 0 * numbers, 0 * numbers]).astype(np.int32)
-        self._rows.append((np.array([kind for _, kind in scalars], np.int8), labels, constants, numbers >= 0))
+    def _add_others(self) -> None:
+        """Add the assumptions, the measures and the entries of the matrix inequalities."""
+        basis, start = self.basis, self._row_count
+        rows = [
+            ((ASSUMED, n, 0, 0), EQUALITY if a.is_equality else SIDE, a.scalar) for n, a in enumerate(basis.assumptions)
+        ]
+        rows += [((MEASURED, n, 0, 0), MEASURE, measure) for n, measure in enumerate(basis.measures)]
+        for n, matrix in enumerate(basis.matrices):
+            places = itertools.combinations_with_replacement(range(len(matrix.entries)), 2)
+            rows += [((MATRIX, n, i, j), DIAGONAL if i == j else OFF_DIAGONAL, matrix.entries[i][j]) for i, j in places]
+        labels, kinds, scalars = zip(*rows, strict=True)
+        forms, numbers = list(map(self.form, scalars)), np.arange(len(rows))
+        mixtures = between_twins(basis, {start + k: self._entry(*label) for k, label in enumerate(labels)})
+        parted = {row: self._parted(forms[row - start]) for mixture in mixtures.values() for row in mixture}
+        for row, mixture in mixtures.items():
+            forms[row - start] = _summed(mixture, parted.__getitem__)
+        self.mixtures, constants = (mixtures,), self._add_block(len(rows), [], forms, [(numbers, 1)])
+        self._rows.append((np.array(kinds, np.int8), np.array(labels, np.int32), constants, numbers >= 0))
 
-    def _add_matrices(self) -> None:
-        matrices = [matrix.entries for matrix in self.basis.matrices]
-        places = [(n, i, j) for n, rows in enumerate(matrices) for i in range(len(rows)) for j in range(i, len(rows))]
-        self._add_general(MATRIX, [(matrices[n][i][j], DIAGONAL if i == j else OFF_DIAGONAL) for n, i, j in places])
-        self._rows[-1][1][:, 1:] = places
+    def _entry(self, source: int, number: int, i: int, j: int) -> Entry | None:
+        """What a row is, if it belongs to a linear class."""
+        if source == MATRIX and (derived := self.basis.matrices[number].derived):
+            return Entry(derived.record, derived.name, derived.evaluations[1 + i], derived.evaluations[1 + j])
+        if source == ASSUMED and (derived := self.basis.assumptions[number].derived) and derived.name == "adjoint":
+            return Entry(derived.record, derived.name, *derived.evaluations[1:])
+        return None
+
+    def _parted(self, form: Form) -> Form:
+        """The same, multiplied out so that what twins have in common cancels term by term in a sum of such forms."""
+        found = Form(scalars=form.scalars, constant=form.constant)
+        for (left, right), weight in form.terms.items():
+            for pair in itertools.product(self._parts(left), self._parts(right)):
+                found.add(Form({tuple(sorted(pair)): weight}))
+        return found
+
+    def _parts(self, vector: int) -> list[int]:
+        """The vector's part along the basis vectors in which twins differ, and the rest. Equal parts get one number."""
+        if (key := ("parts", vector)) not in self._known:
+            row, found = self.vectors[vector], []
+            for columns in filter(None, (row.numerators.keys() & self._apart, row.numerators.keys() - self._apart)):
+                part = Row({j: row.numerators[j] for j in columns}, row.denominator)
+                if (content := frozenset(part.coefficients().items())) not in self._known:
+                    self._known[content] = np.array(self._vector(part))
+                found.append(self._known[content])
+            self._known[key] = np.array(found)
+        return self._known[key].tolist()
 
     def _add_condition(self, number: int, index: int, condition: Condition) -> None:
         record, reference = self.basis.records[number], self.basis.references[number]
@@ -330,6 +371,13 @@ class Layout:
         labels = np.column_stack([0 * first + number, 0 * first + index, first, second]).astype(np.int32)
         kinds = np.full(len(first), SIDE if condition.over == "points" else PAIR, np.int8)
         self._rows.append((kinds, labels, constants, _near(record, reference, self._measured, first, second)))
+
+
+def _summed(mixture: Mapping[int, Number], form_of: Callable[[int], Form]) -> Form:
+    found = Form()
+    for row, factor in mixture.items():
+        found.add(form_of(row), factor)
+    return found
 
 
 def _constants(numbers: Sequence[Number]) -> np.ndarray:

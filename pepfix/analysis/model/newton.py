@@ -76,6 +76,8 @@ def _polished(
             shares = np.where(reach > 0, unit / np.maximum(reach, 1e-300), np.abs(weights))
             scalar_sizes = unit / np.abs(coefficients * shares[:, None]).max(axis=0)
             sizes = np.concatenate([shares, np.ones(frame.size), scalar_sizes])
+            if not np.isfinite(sizes).all():
+                return
             if not step:
                 # The scalars start as those that fit the points best.
                 fit = np.linalg.lstsq(coefficients * shares[:, None] * scalar_sizes, -shares * residual[:count])[0]

@@ -132,25 +132,17 @@ def _report(result: RateResult, solved: Findings, verbose: int) -> None:
 def _multipliers(solved: Findings) -> Multipliers:
     program, dual, statement = solved.proof.program, solved.proof.dual, solved.statement
     assert dual is not None
-    several = len(program.measure_rows) > 1
-    parts = dual.pairs, program.side_rows, program.measure_rows[: None if several else 0]
-    rows = np.concatenate(
-        [*parts, program.equality_rows, program.matrix_rows, program.measure_rows[: int(not several)]]
-    )
+    rows, weights = program.weighted_rows(dual)
     matrices = [np.zeros((len(matrix.entries),) * 2) for matrix in statement.matrices]
     found = Multipliers({}, np.zeros(len(statement.assumptions)), np.zeros(len(statement.measures)), matrices)
-    for label, weight in zip(
-        program.layout.labels[rows].tolist(), [*program.weights(dual).tolist(), 1.0], strict=False
-    ):
-        source, number, i, j = label
+    for row, weight in program.layout.stated_weights(dict(zip(rows.tolist(), weights.tolist(), strict=True))).items():
+        source, number, i, j = program.layout.labels[row].tolist()
         if source == MATRIX:
             matrices[number][i, j] = matrices[number][j, i] = weight if i == j else weight / 2
         elif source in (ASSUMED, MEASURED):
             (found.assumptions if source == ASSUMED else found.measures)[number] = weight
         else:
             found.conditions[source, number, i, j] = weight
-    for number, change in program.layout.congruences.items():
-        matrices[number] = change.T.astype(float) @ matrices[number] @ change.astype(float)
     return found
 
 

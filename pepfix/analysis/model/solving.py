@@ -119,6 +119,22 @@ class _Solver:
         """All that can be tried in one precision, until the bracket closes."""
         found, whole = self.found, start.program
         start.attained = max(start.attained, found.runs.attained)
+        ends = [functools.partial(self._upper_end, start, against), functools.partial(self._lower_end, start)]
+        # If a face has been solved already, it is the lower end that is lacking.
+        first, second = (
+            reversed(ends) if found.proof.closed(self.tolerance) and not found.is_closed(self.tolerance) else ends
+        )
+        first()
+        if not found.is_closed(self.tolerance):
+            second()
+        if found.attained == -math.inf:
+            self._show_contradiction(whole)
+        if found.straddles_zero and found.is_closed(self.tolerance) and whole.floor == 0:
+            # A proof of "≤ 0" gives no weight to a row with a positive constant.
+            self._from_above(Bracket(whole.without_limits()))
+
+    def _upper_end(self, start: ModelBracket, against: np.ndarray) -> None:
+        found, whole = self.found, start.program
         face = resting_face(whole, against)
         has_lost_measure = self._from_above(start, face) and found.upper == math.inf
         # In many digits a face is exact unless a probe found it, and then still more digits cannot change it.
@@ -128,15 +144,12 @@ class _Solver:
         # Growth that only many digits can see may come from the rounding of the user's floats.
         if has_lost_measure and (self._grows_in_doubles or not has_long_floats(found.statement)):
             self._show_growth(face.undone())
-        for bracket in () if found.is_closed(self.tolerance) else self._from_below(start):
-            found.offer_runs(bracket)
-            if found.is_closed(self.tolerance):
-                break
-        if found.attained == -math.inf:
-            self._show_contradiction(whole)
-        if found.straddles_zero and found.is_closed(self.tolerance) and whole.floor == 0:
-            # A proof of "≤ 0" gives no weight to a row with a positive constant.
-            self._from_above(Bracket(whole.without_limits()))
+
+    def _lower_end(self, start: ModelBracket) -> None:
+        for bracket in self._from_below(start):
+            self.found.offer_runs(bracket)
+            if self.found.is_closed(self.tolerance):
+                return
 
     def _from_above(self, start: ModelBracket, first: ModelProgram | None = None) -> bool:
         """Search the dual's faces. True if one has lost the measure, which suggests an infinite rate."""
