@@ -188,7 +188,8 @@ def _with_zero_diagonals(program: ModelProgram, multipliers: Mapping[int, fmpq])
     layout, found = program.layout, dict(multipliers)
     for number in set(layout.labels[(layout.kinds == OFF_DIAGONAL) & (program.kinds == EQUALITY), 1].tolist()):
         rows, order = layout.matrix_rows(number), len(layout.statement.matrices[number].entries)
-        zeros = [rows[i, i] for i in range(order) if program.kinds[rows[i, i]] != DIAGONAL]
+        pinned = {i for place, row in rows.items() if program.kinds[row] == EQUALITY for i in place}
+        zeros = [rows[i, i] for i in pinned if program.kinds[rows[i, i]] != DIAGONAL]
         matrix = fmpq_mat(order, order)
         for exponent in range(0, 200, 4):
             found |= dict.fromkeys(zeros, fmpq(10) ** exponent)

@@ -99,7 +99,7 @@ class ModelProgram(Program):
 
     def with_kind(self, rows: np.ndarray, kind: int) -> "ModelProgram":
         """These rows dropped or made equalities. A matrix's diagonal entry takes its row and column along."""
-        kinds, others = self.kinds.copy(), np.flatnonzero(self.kinds == OFF_DIAGONAL)
+        kinds, others = self.kinds.copy(), np.flatnonzero((self.layout.kinds == OFF_DIAGONAL) & (self.kinds != DROPPED))
         if len(others):
             _, matrix, i, j = self.layout.labels.T.astype(np.int64)
             gone = ((matrix << 32) + i)[rows[kinds[rows] == DIAGONAL]]
