@@ -135,3 +135,16 @@ def test_a_published_potential_that_has_no_scale(step):
     model.measure(energy(y, x, ahead) - energy(x, start, earlier) + gain)
     result = pepfix.rate(model)
     assert (result.status, result.lower, pepfix.certify(result).upper) == ("tight", 0, 0)
+
+
+@pytest.mark.parametrize("weight", [0.23067140087383298, -0.18534138733053346, 1 / math.pi])
+def test_mending_floats_does_not_pull_a_method_towards_the_solution(weight):
+    """The first move says nothing of the distance, unless a trace of the solution is mixed into it."""
+    model = pepfix.Model()
+    f = model.function(L=1)
+    points = [model.point()] * 2
+    for step in 1.7365775426260208, 0.6241329498946817:
+        points.append(f.prox((1 + weight) * points[-1] - weight * points[-2], step))
+    model.assume(square(points[2] - points[1]) <= 1)
+    model.measure(square(points[-1] - model.zero(f)))
+    assert_settled_at(model, math.inf)
