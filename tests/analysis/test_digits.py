@@ -98,6 +98,19 @@ def test_refusals(table, options, cause):
         pepfix.rate(table, **options)
 
 
+def test_one_step_of_admm_from_a_free_multiplier():
+    model = pepfix.Model()
+    f, g = model.function(), model.function()
+    solution, z, u = model.zero(f + g), model.point(), model.point()
+    x = f.prox(z - u)
+    new = g.prox(x + u)
+    model.assume(pepfix.square(z - solution) + pepfix.square(u - g.gradient(solution)) <= 1)
+    model.measure(pepfix.square(x - new) + pepfix.square(new - z))
+    result = pepfix.rate(model, digits=40)
+    assert_digits(result, fraction(sympy.GoldenRatio**2), 40)
+    assert result.guess == "(3 + sqrt(5))/2"
+
+
 def test_a_callback_sees_the_progress_and_may_stop_it():
     seen = []
     result = pepfix.rate(pepfix.halpern(4), digits=40, callback=lambda p: seen.append(p.gap) or p.gap < 1e-20)
