@@ -4,18 +4,19 @@ import bisect
 import copy
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pepfix.analysis.model.basis import Basis, Reference
 from pepfix.analysis.model.mixtures import Entry, Mixtures, between_twins
+from pepfix.analysis.model.scalars import Scalars, curvature
 from pepfix.analysis.model.sparse_rows import Entries, Form, entries_of, nonzero_floats, ragged
+from pepfix.analysis.model.vectors import Vectors
 from pepfix.errors import InputError
-from pepfix.models.algebra import Scalar
 from pepfix.models.classes import Condition, Factor
 from pepfix.models.statement import Record, Statement
-from pepfix.models.tape import Number, Row, combined
+from pepfix.models.tape import Number
 
 MAX_ORDER = 2100
 MAX_ROWS = 4_500_000
@@ -23,7 +24,6 @@ _FEW = 3
 PAIR, SIDE, MEASURE, EQUALITY, DIAGONAL, OFF_DIAGONAL = range(6)
 ASSUMED, MEASURED, MATRIX = -1, -2, -3
 """These stand in a label in place of a record's number."""
-_Origin = Literal["zero", "reference", "twin"]
 
 
 class _Block(NamedTuple):
@@ -34,13 +34,6 @@ class _Block(NamedTuple):
     forms: list[Form]
     uses: Sequence[tuple[np.ndarray, Number]]
     constant: Number
-
-
-class Moves(NamedTuple):
-    """The vectors x − x* and g − g* of each evaluation of a record, or those less the ones of its twin."""
-
-    x: np.ndarray
-    g: np.ndarray
 
 
 def check_size(statement: Statement) -> None:
@@ -61,22 +54,20 @@ class Layout:
     """Row k is Σ weights[k, t] · term t + Σ scalars[k, j] · Fⱼ + constants[k].
 
     These arrays hold floats, and `exact_row` has the numbers that they stand for.
-    The scalars F are the model's, except that a function's value gives way to the φ of its curvature condition.
-    That of an evaluation with a twin is measured from the twin. So a row between twins holds only their differences.
     """
 
     def __init__(self, statement: Statement) -> None:
         check_size(statement)
         self.basis = basis = Basis(statement)
         self.order, self.scalar_count = statement.order, statement.scalars
-        self.vectors: list[Row] = [Row({})]
-        self.values = [Form(scalars={index: 1}) for index in range(statement.scalars)]
-        """Each of the model's scalars, in the program's."""
-        self.levels: dict[int, tuple[int, int]] = {}
-        """For each scalar that stands for a φ, its record and evaluation."""
+        self._vectors = vectors = Vectors(basis)
+        self._scalars = Scalars(vectors, statement.scalars)
+        self.vectors, self.moves = vectors.rows, vectors.moves
+        self.has_twin = [vectors.has_twin(number) for number in range(len(basis.records))]
+        self.own_moves = [vectors.own_moves(number) for number in range(len(basis.records))]
+        self.values, self.levels = self._scalars.values, self._scalars.levels
         self.mixtures: tuple[Mixtures, ...] = ()
         """How rows were replaced by sums of rows: first those of twins, and then those for each face."""
-        self._known: dict[object, np.ndarray] = {}
         self._terms = [np.zeros((1, 4), np.int32)]
         self._term_count = 1
         self._entries: tuple[list[Entries], list[Entries]] = [], []
@@ -86,18 +77,6 @@ class Layout:
         self._row_count = 0
         self._measured = {index for measure in basis.measures for index in measure.values}
 
-        self.moves = [self._moves(*pair) for pair in zip(basis.records, basis.references, strict=True)]
-        self.bases = [
-            np.array([basis.twins.get((number, index), index) for index in range(len(record.evaluations))], int)
-            for number, record in enumerate(basis.records)
-        ]
-        """For each evaluation of each record, its twin or itself."""
-        self.twin_moves = [self._twin_moves(*pair) for pair in zip(self.moves, self.bases, strict=True)]
-        self._apart = {j for moves in self.twin_moves for k in np.ravel(moves) for j in self.vectors[k].numerators}
-        curved = [number for number, record in enumerate(basis.records) if _curvature(record) and record.evaluations]
-        taken = {index for number in curved for index in self._reference_value(number).values}
-        for number in curved:
-            self._replace_values(number, taken)
         for number, record in enumerate(basis.records):
             for index, condition in enumerate(record.class_.conditions if record.evaluations else ()):
                 self._add_condition(number, index, condition)
@@ -108,7 +87,7 @@ class Layout:
         """A label is (record, condition, i, j), (ASSUMED or MEASURED, number, 0, 0) or (MATRIX, number, i, j)."""
         self._round(*map(Entries.joined, self._entries))
         self.statement = basis.statement()
-        del self._terms, self._entries, self._rows, self._known
+        del self._terms, self._entries, self._rows, self._vectors, self._scalars
 
     def _round(self, weights: Entries, scalars: Entries) -> None:
         self.weights = weights.matrix((self._row_count, self._term_count), lambda row: self.exact_row(row).terms)
@@ -153,118 +132,6 @@ class Layout:
             weights = found
         return dict(weights)
 
-    def _vector(self, row: Row) -> int:
-        if not row.numerators:
-            return 0
-        self.vectors.append(row)
-        return len(self.vectors) - 1
-
-    def _node(self, node: int) -> int:
-        if node not in self._known:
-            self._known[node] = np.array(self._vector(self.basis.row(node)))
-        return int(self._known[node])
-
-    def _moves(self, record: Record, reference: Reference | None) -> Moves:
-        def moved(part: int) -> np.ndarray:
-            rows = (self.basis.difference(e[part], reference[part]) for e in record.evaluations)  # type: ignore[index,arg-type]
-            return np.array([self._vector(row) for row in rows], int)
-
-        return Moves(moved(0), moved(1))
-
-    def _twin_moves(self, moves: Moves, bases: np.ndarray) -> Moves:
-        def moved(part: np.ndarray) -> np.ndarray:
-            found = 0 * part
-            for k in np.flatnonzero(bases != np.arange(len(bases))):
-                found[k] = self._vector(combined([(1, self.vectors[part[k]]), (-1, self.vectors[part[bases[k]]])]))
-            return found
-
-        return Moves(*map(moved, moves))
-
-    def own_moves(self, number: int) -> Moves:
-        """Those from the twin where there is one, and from the reference elsewhere."""
-        has_twin = self.bases[number] != np.arange(len(self.bases[number]))
-        return Moves(*np.where(has_twin, self.twin_moves[number], self.moves[number]))
-
-    def _side(self, number: int, a: Number, b: Number, origin: _Origin = "reference") -> np.ndarray:
-        """The vector a·x + b·g of each evaluation, less that of the origin."""
-        moves, key = (self.twin_moves if origin == "twin" else self.moves)[number], (number, a, b, origin)
-        if origin != "zero" and (a, b) in ((1, 0), (0, 1)):
-            return moves.x if a else moves.g
-        if key not in self._known:
-            reference = self.basis.references[number]
-            assert reference is not None
-            ends = ((a, reference.x), (b, reference.g)) if origin == "zero" else ()
-            rest = [(weight * point.scale, self.basis.row(point.node)) for weight, point in ends]
-            rows = (combined([(a, self.vectors[x]), (b, self.vectors[g]), *rest]) for x, g in zip(*moves, strict=True))
-            self._known[key] = np.array([self._vector(row) for row in rows]) if a or b else 0 * moves.x
-        return self._known[key]
-
-    def _reference_value(self, number: int) -> Scalar:
-        record, reference = self.basis.records[number], self.basis.references[number]
-        assert reference is not None
-        return Scalar(reference.x.tape) if reference.solution is None else record.evaluations[reference.solution].f
-
-    def _beside_level(self, number: int, index: int) -> Form:
-        """f − φ for one evaluation: the reference's value, its tangent, and the condition's offset."""
-        reference, condition = self.basis.references[number], _curvature(self.basis.records[number])
-        assert reference is not None
-        assert condition is not None
-        form = self.form(self._reference_value(number))
-        products = [(self._node(reference.g.node), int(self.moves[number].x[index]), reference.g.scale)]
-        for weight, a, b in condition.offset:
-            vector = int(self._side(number, a, b)[index])
-            products.append((vector, vector, weight))
-        for left, right, weight in products:
-            if left and right:
-                form.add(Form({(left, right): weight}))
-        return form
-
-    def _replace_values(self, number: int, taken: set[int]) -> None:
-        for index, (_, _, value) in enumerate(self.basis.records[number].evaluations):
-            if (scalar := _lone_scalar(value)) is not None and scalar not in taken:
-                taken.add(scalar)
-                self.values[scalar].add(self._beside_level(number, index))
-                self.levels[scalar] = number, index
-        own = {index: scalar for scalar, (record, index) in self.levels.items() if record == number}
-        for index, base in enumerate(self.bases[number].tolist()):
-            if base != index and index in own:
-                self.values[own[index]].add(self._twin_tangent(number, index))
-
-    def _twin_tangent(self, number: int, index: int) -> Form:
-        """The least φ that the curvature condition allows an evaluation, given its twin."""
-        condition, base = _curvature(self.basis.records[number]), int(self.bases[number][index])
-        assert condition is not None
-        [((_, _, c, d), (a, b, _, _))] = condition.products
-        pair = int(self._side(number, -c, -d)[base]), int(self._side(number, a, b, "twin")[index])
-        return self._level(number, base).add(Form({pair: 1} if all(pair) else {}))
-
-    def form(self, scalar: Scalar) -> Form:
-        form = Form(constant=scalar.constant)
-        for (left, right), weight in scalar.products.items():
-            if all(pair := (self._node(left), self._node(right))):
-                form.add(Form({pair: weight}))
-        for index, weight in scalar.values.items():
-            form.add(self.values[index], weight)
-        return form
-
-    def _level(self, number: int, index: int) -> Form:
-        """The φ of one evaluation."""
-        value = self.basis.records[number].evaluations[index].f
-        scalar = _lone_scalar(value)
-        if scalar is not None and self.levels.get(scalar) == (number, index) and self.bases[number][index] == index:
-            return Form(scalars={scalar: 1})
-        return self.form(value).add(self._beside_level(number, index), -1)
-
-    def _levels(self, number: int, condition: Condition) -> list[Form]:
-        """What the condition calls φ for each evaluation, and then the same as measured from its twin."""
-        record, bases = self.basis.records[number], self.bases[number].tolist()
-        if condition is not _curvature(record):
-            return [self.form(value) for _, _, value in record.evaluations] * 2
-        return [self._level(number, k) for k in range(len(bases))] + [
-            Form() if base == k else self._level(number, k).add(self._twin_tangent(number, k), -1)
-            for k, base in enumerate(bases)
-        ]
-
     def _new_terms(self, terms: np.ndarray) -> np.ndarray:
         self._terms.append(terms.astype(np.int32))
         self._term_count += len(terms)
@@ -308,9 +175,9 @@ class Layout:
             places = itertools.combinations_with_replacement(range(len(matrix.entries)), 2)
             rows += [((MATRIX, n, i, j), DIAGONAL if i == j else OFF_DIAGONAL, matrix.entries[i][j]) for i, j in places]
         labels, kinds, scalars = zip(*rows, strict=True)
-        forms, numbers = list(map(self.form, scalars)), np.arange(len(rows))
+        forms, numbers = list(map(self._scalars.form, scalars)), np.arange(len(rows))
         mixtures = between_twins(basis, {start + k: self._entry(*label) for k, label in enumerate(labels)})
-        parted = {row: self._parted(forms[row - start]) for mixture in mixtures.values() for row in mixture}
+        parted = {row: self._vectors.parted(forms[row - start]) for mixture in mixtures.values() for row in mixture}
         for row, mixture in mixtures.items():
             forms[row - start] = _summed(mixture, parted.__getitem__)
         self.mixtures, constants = (mixtures,), self._add_block(len(rows), [], forms, [(numbers, 1)])
@@ -324,26 +191,6 @@ class Layout:
             return Entry(derived.record, derived.name, *derived.evaluations[1:])
         return None
 
-    def _parted(self, form: Form) -> Form:
-        """The same, multiplied out so that what twins have in common cancels term by term in a sum of such forms."""
-        found = Form(scalars=form.scalars, constant=form.constant)
-        for (left, right), weight in form.terms.items():
-            for pair in itertools.product(self._parts(left), self._parts(right)):
-                found.add(Form({tuple(sorted(pair)): weight}))
-        return found
-
-    def _parts(self, vector: int) -> list[int]:
-        """The vector's part along the basis vectors in which twins differ, and the rest. Equal parts get one number."""
-        if (key := ("parts", vector)) not in self._known:
-            row, found = self.vectors[vector], []
-            for columns in filter(None, (row.numerators.keys() & self._apart, row.numerators.keys() - self._apart)):
-                part = Row({j: row.numerators[j] for j in columns}, row.denominator)
-                if (content := frozenset(part.coefficients().items())) not in self._known:
-                    self._known[content] = np.array(self._vector(part))
-                found.append(self._known[content])
-            self._known[key] = np.array(found)
-        return self._known[key].tolist()
-
     def _add_condition(self, number: int, index: int, condition: Condition) -> None:
         record, reference = self.basis.records[number], self.basis.references[number]
         assert reference is not None
@@ -351,22 +198,23 @@ class Layout:
         masks = {"points": np.eye(count, dtype=bool), "pairs": ~np.tri(count, dtype=bool)}
         first, second = np.nonzero(masks.get(condition.over, ~masks["points"]))
 
-        are_twins = (self.bases[number][first] == self.bases[number][second]) & (first != second)
+        bases = self._vectors.bases[number]
+        are_twins = (bases[first] == bases[second]) & (first != second)
 
         def ends(factor: Factor) -> list[np.ndarray]:
             a, b, c, d = factor
-            is_relative = condition is _curvature(record) or (a + c == 0 and b + d == 0)
+            is_relative = condition is curvature(record) or (a + c == 0 and b + d == 0)
             found = []
             for weights, which in ((a, b), first), ((-c, -d), second):
-                found.append(self._side(number, *weights, "reference" if is_relative else "zero")[which])
+                found.append(self._vectors.side(number, *weights, "reference" if is_relative else "zero")[which])
                 if is_relative and are_twins.any():
-                    found[-1][are_twins] = self._side(number, *weights, "twin")[which[are_twins]]
+                    found[-1][are_twins] = self._vectors.side(number, *weights, "twin")[which[are_twins]]
             return found
 
         products = [self._new_terms(np.column_stack([*ends(left), *ends(right)])) for left, right in condition.products]
         places = first + count * are_twins, second + count * are_twins
         uses = [(which, weight) for which, weight in zip(places, condition.values, strict=True) if weight]
-        forms = self._levels(number, condition) if uses else []
+        forms = self._scalars.in_condition(number, condition) if uses else []
         constants = self._add_block(len(first), products, forms, uses, condition.constant)
         labels = np.column_stack([0 * first + number, 0 * first + index, first, second]).astype(np.int32)
         kinds = np.full(len(first), SIDE if condition.over == "points" else PAIR, np.int8)
@@ -384,15 +232,6 @@ def _constants(numbers: Sequence[Number]) -> np.ndarray:
     found = np.zeros(len(numbers))
     found[[number != 0 for number in numbers]] = nonzero_floats(number for number in numbers if number != 0)
     return found
-
-
-def _curvature(record: Record) -> Condition | None:
-    return next((condition for condition in record.class_.conditions if condition.name == "curvature"), None)
-
-
-def _lone_scalar(value: Scalar) -> int | None:
-    lone = not value.products and not value.constant and list(value.values.values()) == [1]
-    return next(iter(value.values)) if lone else None
 
 
 def _near(

@@ -69,7 +69,7 @@ class Simulation:
         self.shifts = np.array([float(shift(class_)) for class_ in self.classes])
         self.owners = sorted(layout.basis.owners.items())
         self.x, self.g = ([coordinates.matrix[moves[part]] for moves in layout.moves] for part in (0, 1))
-        self._own = [coordinates.matrix[np.array(layout.own_moves(number))] for number in range(len(self.x))]
+        self._own = [coordinates.matrix[np.array(moves)] for moves in layout.own_moves]
         moves = np.abs(np.vstack([np.zeros(layout.order), *self.x]))
         self.first_lever = moves[(moves > 0).argmax(axis=0), np.arange(layout.order)]
         self.lever = moves.max(axis=0)
@@ -162,7 +162,7 @@ class Simulation:
     def _steps(self) -> list[tuple[int, int, np.ndarray, bool]]:
         """For each evaluation: its basis vector, its record, the rows of x and g, and whether they start at a twin."""
         return [
-            (j, number, self._own[number][:, index], self.layout.bases[number][index] != index)
+            (j, number, self._own[number][:, index], self.layout.has_twin[number][index])
             for j, (number, index) in self.owners
         ]
 
@@ -181,7 +181,7 @@ class Simulation:
             if len(scalars):
                 class_, z, c = self.classes[number], members.slopes[number].real, members.intercepts[number].real
                 x, g = self._own[number][:, evaluations] @ values
-                c = np.outer(self.layout.bases[number][evaluations] == evaluations, c)
+                c = np.outer(~self.layout.has_twin[number][evaluations], c)
                 # A Huber function's outer part lies below its tangent at the solution by this much.
                 drop = 0 if class_.L is None else c**2 / (2 * np.maximum(float(class_.L) - z, np.finfo(float).tiny))
                 levels = (x.conj() * (g + c)).real / 2 - drop

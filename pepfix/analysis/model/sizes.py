@@ -129,9 +129,8 @@ def _scales(coordinates: Coordinates, vectors: np.ndarray, scalars: np.ndarray) 
 def _scalar_sizes(coordinates: Coordinates, sizes: np.ndarray) -> np.ndarray:
     layout, vectors = coordinates.layout, coordinates.matrix * sizes
     norms, found = row_norms(vectors), np.zeros(layout.scalar_count)
-    moves = [layout.own_moves(number) for number in range(len(layout.moves))]
     for scalar, (number, index) in layout.levels.items():
-        x, g = moves[number]
+        x, g = layout.own_moves[number]
         found[scalar] = next(filter(None, np.roll(norms[x], -index)), 0.0) * norms[g[index]]
     used = np.zeros(len(found), bool)
     used[layout.scalars.indices] = True
