@@ -106,7 +106,8 @@ def _upper(proof: Proof) -> dict[str, Any]:
 
 def _lower(outcome: Chained) -> dict[str, Any]:
     assert outcome.worst is not None
-    start = Fraction(repr(math.sqrt(outcome.scale)))
+    # The scale leaves the assumptions no room, and the checker's balls need some.
+    start = Fraction(repr(math.sqrt(outcome.scale) * (1 - _LOWER_LOSS / 100)))
     return {
         "bound": decimal_text(rounded(outcome.lower * (1 - _LOWER_LOSS), _BOUND_DIGITS, decimal.ROUND_FLOOR)),
         "start": fraction_text(start),

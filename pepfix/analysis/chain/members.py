@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pepfix.analysis.chain.lower_check import checked_value
 from pepfix.analysis.chain.runs import Member, Runner
 from pepfix.analysis.chain.trace import Kind
 from pepfix.methods.numbers import ComplexFraction, Exact
@@ -115,7 +116,11 @@ class MemberSearch:
                 any(self._offer(member(offset)) for offset in offsets)
 
     def _offer(self, member: Member | None) -> bool:
-        value, scale = self.runner.checked(member) if member else (-math.inf, 0.0)
+        """Keep the member if it is the worst so far. Returns False if its run fails the check."""
+        # The check costs as much as hundreds of runs in doubles.
+        if member is None or self.runner.value(member)[0] <= self.value * (1 + _FLAT):
+            return True
+        value, scale = checked_value(self.runner.chain, member, self.tick)
         if self.value < value:
             self.worst, self.value, self.scale = member, value, scale
         return value > -math.inf

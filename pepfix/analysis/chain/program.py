@@ -3,22 +3,24 @@
 The dual asks, at each stage, for  potential before − potential after − Σ λ · row − objective ⪰ 0.  Added up over the
 stages the potentials cancel. Each block is written in a basis that is orthonormal on a sum of simple members' runs. A
 difference of close vectors is a basis vector there, and all that matters has a size near 1. The change of basis is
-made in extended precision, since it is where digits cancel.
+made in pairs of doubles, since it is where digits cancel.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from pepfix.analysis.chain.doubles import TINY, Split
 from pepfix.analysis.chain.reference import Reference
 from pepfix.analysis.chain.rounded import Rounded
 from pepfix.analysis.chain.rows import LEVEL, OBJECTIVE, QUANTITY
-from pepfix.analysis.chain.stages import Products
 from pepfix.analysis.chain.trace import NoChain
 from pepfix.analysis.chain.vectors import Vectors, exactly, mend, multiplied
 from pepfix.analysis.engine.forms import triangular
-from pepfix.analysis.engine.rounding import ROUNDING
+from pepfix.analysis.engine.rounding import ROUNDING, is_definite, summing_error
+from pepfix.rationals import to_flint, to_float
 
 _RIDGE = 1e-12
 
@@ -49,11 +51,11 @@ class ChainProgram:
     def __init__(
         self, rounded: Rounded, reference: Reference, unit: float, tick: Callable[[], None], *, careful: bool
     ) -> None:
-        """If `careful`, exact arithmetic takes over wherever extended precision loses too many digits."""
+        """If `careful`, exact arithmetic takes over wherever pairs of doubles lose too many digits."""
         self._careful = careful
         self.rounded, self.rows, self.unit = rounded, rounded.rows, unit
-        rows, transitions, products, used = self.rows, rounded.transitions, rounded.products, rounded.used
-        (count, size, width), self.is_complex = transitions.shape, rows.chain.trace.is_complex
+        rows, used = self.rows, rounded.used
+        (count, size, width), self.is_complex = rows.transitions.shape, rows.chain.trace.is_complex
         kind, phi = complex if self.is_complex else float, reference.phi
         self.reference, frames = reference, self._frames(reference.vectors)
         self.frames = frames
@@ -72,8 +74,11 @@ class ChainProgram:
         self.matrices = np.zeros((count, columns, width, width), kind)
         self.scalars = np.zeros((count, columns, self._scalar_count))
         self.sizes, self.errors = np.zeros((2, count, columns))
-        self._add_products(products, frames, tick)
-        self._add_potentials(frames, transitions, tick)
+        """For each stage and column, bounds on the norms of its matrix and of that matrix's error."""
+        self._add_products(frames, tick)
+        self._add_potentials(frames, tick)
+        # `checked_bound` adds the columns up. Only those that are not 0 can cost it a rounding.
+        self.errors += summing_error(np.count_nonzero(self.sizes, axis=1))[:, None] * self.sizes + TINY
         self._add_scalars()
         # A coordinate that nothing uses gets a cost, so that its block has an interior.
         np.einsum("kii->ki", self.matrices[:, -1])[~used] -= self.unit
@@ -83,7 +88,7 @@ class ChainProgram:
             self.constants[self.stage[row], self.potential + self.slot[row]] = item.constant
 
     def _frames(self, reference: np.ndarray) -> np.ndarray:
-        used, (_, size, width) = self.rounded.used, self.rounded.transitions.shape
+        used, (_, size, width) = self.rounded.used, self.rows.transitions.shape
         lengths = np.where(used, np.linalg.norm(reference, axis=2), 1)
         if not np.all((lengths > 0) & (lengths < np.inf)):
             raise NoChain
@@ -122,21 +127,28 @@ class ChainProgram:
         error = left.errors * (right.lengths + right.errors) + left.lengths * right.errors + 2 * ROUNDING * size
         return product + product.conj().mT, size, error
 
-    def _add_products(self, products: Products, frames: np.ndarray, tick: Callable[[], None]) -> None:
-        def side(index: int) -> Vectors:
-            vectors, exact = multiplied(products[index][:, None], frames[products.stage]), self.rows.products[index]
+    def _add_products(self, frames: np.ndarray, tick: Callable[[], None]) -> None:
+        owners, stages, *exact_sides = self.rows.products
+        own_frames = Split.of(frames).at(stages)
+
+        def side(split: Split, exact: np.ndarray) -> Vectors:
+            vectors = multiplied(split.at(np.s_[:, None]), own_frames)
             if self._careful:
-                mend(vectors, lambda i: exact[i : i + 1] @ self._exact(frames[products.stage[i]]), tick)
+                mend(vectors, lambda i: exact[i : i + 1] @ self._exact(frames[stages[i]]), tick)
             return vectors.column(0)
 
-        left, right = side(2), side(3)
+        left, right = map(side, self.rounded.sides, exact_sides)
         tick()
-        for total, terms in zip((self.matrices, self.sizes, self.errors), self._terms(left, right), strict=True):
-            np.add.at(total, (products.stage, self._column(products.owner)), terms)
+        at, counts = (stages, self._column(owners)), np.zeros_like(self.sizes)
+        totals = self.matrices, self.sizes, self.errors, counts
+        for total, terms in zip(totals, (*self._terms(left, right), 1), strict=True):
+            np.add.at(total, at, terms)
+        self.errors += (counts - 1) * ROUNDING * self.sizes
 
-    def _add_potentials(self, frames: np.ndarray, transitions: np.ndarray, tick: Callable[[], None]) -> None:
-        whitening = self.whitening[1:].astype(transitions.dtype)
-        before, after = multiplied(whitening, frames[1:, :-1]), multiplied(whitening, transitions[:-1], frames[:-1])
+    def _add_potentials(self, frames: np.ndarray, tick: Callable[[], None]) -> None:
+        whitening, split, earlier = Split.of(self.whitening[1:]), Split.of(frames), np.s_[:-1]
+        before = multiplied(whitening, split.at(np.s_[1:, :-1]))
+        after = multiplied(whitening, self.rounded.transitions.at(earlier), split.at(earlier))
         if self._careful:
             exact, later = self._exact, self.whitening[1:]
             mend(before, lambda k: exact(later[k]) @ exact(frames[k + 1, :-1]), tick)
@@ -150,13 +162,22 @@ class ChainProgram:
     def _add_scalars(self) -> None:
         terms, links = self.rows.scalars, self._links
         copies = self._starts[self._term_names] + terms.stage - self._first[self._term_names]
-        at = terms.stage, self._column(terms.owner), self._slots[copies]
-        np.add.at(self.scalars, at, terms.weight * self._units[copies])
+        at, units = (terms.stage, self._column(terms.owner), self._slots[copies]), self._units[copies]
+        np.add.at(self.scalars, at, terms.weight * units)
         stages, columns = self._carried
         self.scalars[stages, columns, self._slots[links]] = -1
         self.scalars[stages - 1, self.period + columns, self._slots[links - 1]] = 1
         self.sizes += np.abs(self.scalars).sum(axis=2)
-        self.scalars[:, -1] -= self.unit * ~self.scalars.any(axis=1)
+        # The errors of adding the columns up, and then those of each column's own sum, whose weights were rounded.
+        self._scalar_errors = summing_error(np.count_nonzero(self.scalars, axis=1))[:, None] * np.abs(self.scalars)
+        counts = np.zeros_like(self.scalars)
+        np.add.at(counts, at, 1)
+        errors = (counts[at] + 1) * ROUNDING * np.abs(terms.weight) * units + TINY * (1 + units)
+        np.add.at(self._scalar_errors, at, errors)
+        # A slot that holds no scalar gets a cost, so that it has an interior.
+        is_empty = np.ones_like(self.scalars[:, -1], bool)
+        is_empty[self._stages, self._slots] = False
+        self.scalars[:, -1] -= self.unit * is_empty
 
     def widened(self, frames: np.ndarray, scalars: np.ndarray) -> Reference:
         """The reference with a run added, which is given in the blocks' bases and the scalars' units."""
@@ -181,17 +202,16 @@ class ChainProgram:
 
     def checked_bound(self, weights: np.ndarray) -> float:
         """The bound that the weights prove, or ∞: the multipliers' signs must hold, and every block be definite by more
-        than a first-order bound on its rounding errors.
+        than a bound on its rounding errors.
         """
         count, columns, width, _ = self.matrices.shape
         factors = np.column_stack([self.by_stage(weights), np.ones(count)])[:, None]
+        scalars_hold = np.all(-factors @ self.scalars >= np.abs(factors) @ self._scalar_errors + TINY)
+        if not (scalars_hold and np.all(weights[:, self.potential :] >= 0) and np.all(np.isfinite(weights))):
+            return math.inf
         slack = -(factors @ self.matrices.reshape(count, columns, -1)).reshape(count, width, width)
-        errors = np.abs(factors) @ self.errors[:, :, None]
-        scalars_hold = np.all(-factors @ self.scalars >= 8 * ROUNDING * np.abs(factors) @ np.abs(self.scalars))
-        if not (scalars_hold and np.all(weights[:, self.potential :] >= 0) and np.all(np.isfinite(slack))):
-            return np.inf
-        try:
-            np.linalg.cholesky(slack - (errors + width * ROUNDING * np.abs(slack)) * np.eye(width))
-        except np.linalg.LinAlgError:
-            return np.inf
-        return float(np.sum(weights[:-1] * self.constants)) * (1 + 8 * ROUNDING)
+        if not is_definite(slack, (np.abs(factors) @ self.errors[:, :, None])[:, 0, 0]):
+            return math.inf
+        assumed = zip(self.rows.chain.trace.assumptions, self.multipliers(weights), strict=False)
+        total = sum(to_flint(item.constant) * to_flint(multiplier) for item, multiplier in assumed)
+        return math.nextafter(to_float(to_flint(total)), math.inf)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pepfix.analysis.chain.doubles import doubles
 from pepfix.analysis.chain.members import MemberSearch
 from pepfix.analysis.chain.rounded import Rounded
 from pepfix.analysis.chain.runs import Runner
-from pepfix.analysis.chain.stages import extended
 from pepfix.analysis.engine.forms import triangular
 
 _CHUNK_ENTRIES = 2**22
@@ -24,7 +24,7 @@ class Reference(NamedTuple):
 
 def members_reference(rounded: Rounded, members: MemberSearch, tick: Callable[[], None]) -> Reference:
     """A weighted sum of the simple members' runs, each in dimensions of its own."""
-    (count, _, width), runner = rounded.transitions.shape, members.runner
+    (count, _, width), runner = rounded.rows.transitions.shape, members.runner
     if runner.chain is not rounded.rows.chain:
         runner = Runner(rounded.rows.chain, tick)
     is_complex = runner.chain.trace.is_complex
@@ -45,7 +45,7 @@ def members_reference(rounded: Rounded, members: MemberSearch, tick: Callable[[]
             parts = [triangular(np.concatenate(parts, axis=2))]
     vectors = triangular(np.concatenate(parts, axis=2))
     for stage, seen in rounded.seen.items():
-        vectors[stage, : len(seen)] = extended(seen, is_complex) @ vectors[stage, : len(seen)]
+        vectors[stage, : len(seen)] = doubles(seen, is_complex) @ vectors[stage, : len(seen)]
     return Reference(_with_kicks(vectors, rounded), phi)
 
 
@@ -53,7 +53,7 @@ def _with_kicks(vectors: np.ndarray, rounded: Rounded) -> np.ndarray:
     """On a simple member an image nearly follows from the state. On others it has a new direction, which the next
     stages inherit.
     """
-    kicks, transitions = [np.zeros_like(vectors[:, :, :1])], rounded.transitions.astype(vectors.dtype)
+    kicks, transitions = [np.zeros_like(vectors[:, :, :1])], rounded.transitions.rounded()
     kicks[0][:, -1, 0] = _KICK * np.linalg.norm(vectors[:, -1], axis=1) * (rounded.rows.chain.kinds >= 0)
     for _ in range(_KICKED_STAGES):
         kicks.append(np.zeros_like(kicks[0]))

@@ -24,6 +24,7 @@ _ATTEMPTS = (1, False), (2, False), (1, True), (3, True), (6, True)
 _AIM = 1 / 500
 _RESCALINGS = 4
 _RANGE = 1e260
+_OUT_OF_RANGE = "the iterates leave the range of floating point: the rate may be 0, or outside 1e-260 to 1e260"
 _FINEST_SCAN = 4096
 
 
@@ -98,9 +99,7 @@ class _Solver:
         outcome, chain = self.outcome, chain_of(self.trace, 1, self.tick)
         members, chains = self._members(chain), {1: chain}
         if not 1 / _RANGE < members.value < _RANGE:
-            raise NoChain(
-                "the iterates leave the range of floating point: the rate may be 0, or outside 1e-260 to 1e260"
-            )
+            raise NoChain(_OUT_OF_RANGE)
         for window, last in _ATTEMPTS:
             try:
                 chains[window] = chains.get(window) or chain_of(self.trace, window, self.tick)
@@ -188,4 +187,6 @@ def solve(trace: Trace, tolerance: float, budget: Budget, affordable: float) -> 
         outcome.stopped = str(stop)
     except MemoryError:
         outcome.stopped = "memory"
+    except OverflowError:
+        raise NoChain(_OUT_OF_RANGE) from None
     return outcome

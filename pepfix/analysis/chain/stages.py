@@ -71,26 +71,6 @@ class Chain:
         return found
 
 
-def extended(exact: np.ndarray, is_complex: bool, tick: Callable[[], None] = lambda: None) -> np.ndarray:
-    """Exact numbers in the widest floating-point type that the machine has."""
-    if is_complex:
-        real, imag = (np.frompyfunc(lambda entry, part=part: getattr(entry, part), 1, 1) for part in ("real", "imag"))
-        return extended(real(exact), False, tick) + 1j * extended(imag(exact), False, tick)
-    result, entries = np.zeros(exact.size, np.longdouble), exact.ravel()
-    nonzero = np.flatnonzero(entries)
-    leading: list[float] = []
-    rest: list[float] = []
-    for entry in entries[nonzero].tolist():
-        if not len(rest) % 4096:
-            tick()
-        top, bottom = int(entry.numerator), int(entry.denominator)
-        leading.append(top / bottom)
-        a, b = leading[-1].as_integer_ratio()
-        rest.append((top * b - a * bottom) / (bottom * b))
-    result[nonzero] = np.array(leading, np.longdouble) + np.array(rest)
-    return result.reshape(exact.shape)
-
-
 def _stacked(rows: Sequence[Sequence[Any]], width: int, zero: Any) -> np.ndarray:
     stack = np.empty((len(rows), width), object)
     if rows:

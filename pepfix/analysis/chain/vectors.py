@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepfix.analysis.chain.stages import extended
+from pepfix.analysis.chain.doubles import TINY, Split, doubles, product_error
 from pepfix.analysis.chain.trace import Trace
-from pepfix.analysis.engine.rounding import ROUNDING
+from pepfix.analysis.engine.rounding import ROUNDING, UNDERFLOW
 from pepfix.methods.numbers import ComplexFraction
 
-_EXTENDED_ROUNDING = float(np.finfo(np.longdouble).eps)
 _TOLERATED = 1e-14
 
 
@@ -27,14 +26,23 @@ class Vectors(NamedTuple):
         return Vectors(factor * self.rows[:, index], self.lengths[:, index], self.errors[:, index])
 
 
-def multiplied(*factors: np.ndarray) -> Vectors:
-    """The products of stacks of matrices, the first of which is in extended precision."""
-    product, bound = factors[0], np.abs(factors[0]).astype(float)
-    for factor in factors[1:]:
-        product, bound = product @ factor, bound @ np.abs(factor).astype(float)
-    rows = product.astype(complex if product.dtype.kind == "c" else float)
+def _rounded_once(rows: np.ndarray) -> Vectors:
     lengths = np.linalg.norm(rows, axis=-1)
-    return Vectors(rows, lengths, ROUNDING * lengths + 4 * _EXTENDED_ROUNDING * np.linalg.norm(bound, axis=-1))
+    return Vectors(rows, lengths, 0.51 * ROUNDING * lengths + UNDERFLOW)
+
+
+def multiplied(first: Split, *others: Split) -> Vectors:
+    """The products of stacks of matrices."""
+    product, sizes, share = first, np.abs(first.rounded()), 0.0
+    # What underflows in one factor, or in one product, is magnified by at most the sum of each other factor's entries.
+    lost = TINY * (1 + sizes.sum(axis=2))
+    for factor in others:
+        moduli = np.abs(factor.rounded())
+        product, sizes = product.times(factor), sizes @ moduli
+        lost *= 1 + moduli.sum(axis=(1, 2))[:, None]
+        share += product_error(moduli.shape[1], is_complex=np.iscomplexobj(product.head))
+    rows, lengths, errors = _rounded_once(product.rounded())
+    return Vectors(rows, lengths, errors + share * sizes.sum(axis=2) + lost)
 
 
 def exactly(matrix: np.ndarray, trace: Trace) -> np.ndarray:
@@ -47,8 +55,8 @@ def exactly(matrix: np.ndarray, trace: Trace) -> np.ndarray:
 
 def mend(vectors: Vectors, exact: Callable[[int], np.ndarray], tick: Callable[[], None]) -> None:
     """Replace each product that lost too many digits by its `exact` value, rounded once."""
-    for index in np.flatnonzero(np.any(vectors.errors > _TOLERATED * vectors.lengths, axis=1)).tolist():
+    is_poor = vectors.errors > _TOLERATED * vectors.lengths + 2 * UNDERFLOW
+    for index in np.flatnonzero(is_poor.any(axis=1)).tolist():
         tick()
-        vectors.rows[index] = extended(exact(index), vectors.rows.dtype.kind == "c")
-        vectors.lengths[index] = np.linalg.norm(vectors.rows[index], axis=-1)
-        vectors.errors[index] = ROUNDING * vectors.lengths[index]
+        better = _rounded_once(doubles(exact(index), np.iscomplexobj(vectors.rows)))
+        vectors.rows[index], vectors.lengths[index], vectors.errors[index] = better
