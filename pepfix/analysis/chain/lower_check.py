@@ -137,7 +137,9 @@ def checked_value(chain: Chain, member: Member, tick: Callable[[], None]) -> tup
             sides, quantities = run.huber_sides(), run.quantities()
             if any(u.real <= 0 or not u.imag.is_zero() for u in sides):
                 return FAILED
-            if all(u.real > 0 for u in sides) and all(ball.is_finite() for ball in (*quantities, *run.coordinates[:, -1])):
+            if all(u.real > 0 for u in sides) and all(
+                ball.is_finite() for ball in (*quantities, *run.coordinates[:, -1])
+            ):
                 sure = _scaled(chain, [ball.lower() for ball in quantities])
                 if _scaled(chain, [ball.upper() for ball in quantities])[0] <= max(sure[0] * (1 + _NARROW), 0):
                     break

@@ -4,19 +4,18 @@ The solution and the images there are made of a few basis vectors, the gauge. Ev
 the combination of those that suits it, and all that the model asks about must then be free of the gauge.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from flint import fmpq
 
+from pepfix.analysis.chain.equal_points import is_early, with_equal_points_merged
+from pepfix.analysis.chain.gauges import Gauge, Gauges, levelled
 from pepfix.analysis.chain.trace import Call, Kind, NoChain, Quantity, Term, Trace, as_fraction
-from pepfix.models.algebra import Point, Scalar
+from pepfix.models.algebra import Point, Scalar, is_exactly_one
 from pepfix.models.statement import Record, Statement
-
-Gauge = dict[int, Any]
-"""A vector's coefficients on the basis vectors of the gauge."""
-
-_NEGLIGIBLE = 2e-14
+from pepfix.models.tape import Node, residue
 
 
 def _is_plain(record: Record) -> bool:
@@ -45,81 +44,86 @@ class _Reader:
         }
         if any(statement.nodes[node] in self.gauge for node in self.owners):
             raise NoChain
+        self.statement = statement = with_equal_points_merged(statement, set(self.owners), self.gauge)
         self.terms: list[Term | None] = []
-        self.gauges: list[Gauge] = []
-        self.values: dict[int, tuple[int, int | None, Point]] = {}
-        """For each function value: its class, its stage or None at the solution, and its point."""
+        self.values: dict[int, tuple[int, int | None, int]] = {}
+        """For each function value: its class, its stage or None at the solution, and the node of its point."""
+        self.nodes: list[Node] = list(statement.nodes)
+        self.points = {index: self._own_node(evaluation.x) for index, (_, evaluation) in self.owners.items()}
+        self.solution = self._own_node(self.solutions[0].x)
+        scalars = [*(item.scalar for item in statement.assumptions), *statement.measures]
+        self.gauges = Gauges(
+            self.nodes,
+            self._leaf_gauges(),
+            used=[self.solution, *self.points.values(), *(n for s in scalars for pair in s.products for n in pair)],
+            first=set(self.origin),
+            noise=self.tape.noise * self.tape.has_floats,
+        )
+
+    def _own_node(self, point: Point) -> int:
+        if is_exactly_one(point.scale):
+            return point.node
+        self.nodes.append((point.term,))
+        return len(self.nodes) - 1
 
     def _written_out(self, point: Point) -> Gauge:
         return {index: self.trace.number(entry) for index, entry in self.statement.coefficients(point).items()}
 
-    def _gauge_sum(self, parts: list[tuple[Any, Gauge]]) -> Gauge:
-        """Floats such as t and 1 − t miss a sum of 1 by rounding. That is mended, as in the dense program."""
-        total: Gauge = {}
-        for weight, part in parts:
-            for index, entry in part.items():
-                total[index] = total.get(index, 0) + weight * entry
-        for index, entry in total.items():
-            if entry.q != 1 and self.tape.has_floats and abs(nearest := entry.round()) <= 1:
-                size = sum(abs(float(weight * part.get(index, 0))) for weight, part in parts)
-                total[index] = fmpq(nearest) if abs(float(entry - nearest)) <= _NEGLIGIBLE * size else entry
-        return {index: entry for index, entry in total.items() if entry}
+    def _leaf_gauges(self) -> dict[int, Gauge]:
+        """What the node of each basis vector is measured from."""
+        centres = self._centres() | {index: {index: fmpq(1)} for index in self.gauge}
+        return {
+            index: self.tilts[self.owners[index][0]] if index in self.owners else centres.get(node, self.origin)
+            for index, node in enumerate(self.nodes)
+            if isinstance(node, int)
+        }
 
     def _centres(self) -> dict[int, Gauge]:
         """For a free point, what the first assumption that involves only it and the gauge measures it from."""
         centres: dict[int, Gauge] = {}
         first_call = min(self.owners, default=0)
         for item in self.statement.assumptions:
-            for node in (node for pair in item.scalar.products for node in pair if self._is_early(node, first_call)):
+            nodes = (node for pair in item.scalar.products for node in pair)
+            for node in (node for node in nodes if is_early(self.nodes, node, self.owners, first_call)):
                 weights = self._written_out(Point(self.tape, node))
                 if len(free := weights.keys() - self.gauge) == 1:
                     scale = weights.pop(index := free.pop())
                     centres.setdefault(index, {other: -entry / scale for other, entry in weights.items()})
         return centres
 
-    def _is_early(self, node: int, first_call: int, depth: int = 8) -> bool:
-        parts = self.statement.nodes[node]
-        if node < first_call or isinstance(parts, int):
-            return node not in self.owners
-        return depth > 0 and all(self._is_early(other, first_call, depth - 1) for _, other in parts)
-
-    def _node(self, point: Point, expected: Gauge) -> int | None:
-        """The point in the trace, or None if it is 0 there."""
-        scale, term = self.trace.number(point.scale), self.terms[point.node]
-        if self._gauge_sum([(scale, self.gauges[point.node])]) != expected:
+    def _node(self, node: int, expected: Gauge) -> int | None:
+        """The model's node in the trace, or None if it is 0 there."""
+        if self.gauges.gauges[node] != expected:
             raise NoChain
-        return term and self.trace.new_sum([(scale * term[0], term[1])])
+        return (term := self.terms[node]) and self.trace.new_sum([term])
 
     def read(self, tick: Callable[[], None]) -> Trace:
-        trace, terms, gauges, centres, one = self.trace, self.terms, self.gauges, self._centres(), fmpq(1)
-        stages = {}
-        for index, node in enumerate(self.statement.nodes):
+        trace, terms, one, stages = self.trace, self.terms, fmpq(1), {}
+        self.gauges.compute(tick)
+        trace.model_sums = self.gauges.sums
+        for index, node in enumerate(self.nodes):
             tick()
             if not isinstance(node, int):
-                weighted = [(trace.number(weight), other) for weight, other in node]
-                parts = [(weight * term[0], term[1]) for weight, other in weighted if (term := terms[other])]
+                parts = [(weight * term[0], term[1]) for weight, n in self.gauges.sums[index] if (term := terms[n])]
                 terms.append((one, trace.new_sum(parts)) if len(parts) > 1 else parts[0] if parts else None)
-                gauges.append(self._gauge_sum([(weight, gauges[other]) for weight, other in weighted]))
             elif node in self.gauge:
                 terms.append(None)
-                gauges.append({node: one})
             else:
                 stages[index] = len(trace.calls)
                 trace.sources.append(index)
                 terms.append((one, trace.new_stage()))
-                gauges.append(
-                    self.tilts[self.owners[index][0]] if index in self.owners else centres.get(node, self.origin)
-                )
         for kind, solution in enumerate(self.solutions):
-            self.values |= dict.fromkeys(solution.f.values, (kind, None, solution.x))
+            self.values |= dict.fromkeys(solution.f.values, (kind, None, self.solution))
         for index, (kind, evaluation) in self.owners.items():
-            x = self._node(evaluation.x, self.origin)
+            x = self._node(self.points[index], self.origin)
             if x is None or evaluation.g.term != (1, index):
                 raise NoChain
             trace.calls[stages[index]] = Call(kind, x)
             for value in evaluation.f.values:
-                self.values.setdefault(value, (kind, stages[index], evaluation.x))
-        trace.assumptions = [self._quantity(item.scalar) for item in self.statement.assumptions]
+                self.values.setdefault(value, (kind, stages[index], self.points[index]))
+        assumed = (self._quantity(item.scalar) for item in self.statement.assumptions)
+        # One that has no terms is a constant, which is not negative.
+        trace.assumptions = [item for item in assumed if item.products or item.values]
         trace.measures = list(map(self._quantity, self.statement.measures))
         trace.anchored = any((record.class_.mu or 0) > 0 for record in self.records) or any(
             trace.calls[trace.times[left]] is None for item in trace.assumptions for _, left, _, _ in item.products
@@ -129,24 +133,41 @@ class _Reader:
     def _quantity(self, scalar: Scalar) -> Quantity:
         number, products = self.trace.number, []
         for pair, weight in scalar.products.items():
-            left, right = (self._node(Point(self.tape, node), {}) for node in pair)
+            left, right = (self._node(node, {}) for node in pair)
             if left is not None and right is not None:
                 products.append((number(weight), left, right, max(self.trace.times[left], self.trace.times[right])))
         if not scalar.values.keys() <= self.values.keys():
             raise NoChain
-        values = [(weight, *self.values[index]) for index, weight in scalar.values.items()]
+        values: list[tuple[fmpq, int, int | None, int]] = []
         for kind in range(len(self.records)):
-            weights = [weight for weight, other, _, _ in values if other == kind]
-            if abs(sum(weights)) > self.tape.has_floats * _NEGLIGIBLE * sum(map(abs, weights)):
+            # What a constant added to the function would add to the values must cancel.
+            own = [index for index in scalar.values if self.values[index][0] == kind]
+            if (weights := levelled([scalar.values[index] for index in own], self.tape.noise)) is None:
                 raise NoChain
-        # What tilting the functions adds to the values, Σ weight · ⟨g*, x − x*⟩, must cancel.
+            values += [(weight, *self.values[index]) for weight, index in zip(weights, own, strict=True)]
+        # So must what tilting the functions adds, Σ weight · ⟨g*, x − x*⟩. The part of x* has just done so.
         for index in self.gauge:
-            tilted = [(number(weight) * self.tilts[kind].get(index, 0), x) for weight, kind, _, x in values]
-            moves = [(factor, point) for factor, x in tilted for point in (x, -self.solutions[0].x)]
-            if self.tape.sum_fingerprint((as_fraction(factor) * point.scale, point.node) for factor, point in moves):
+            moves = [
+                (weight * self.tilts[kind][index], x) for weight, kind, _, x in values if index in self.tilts[kind]
+            ]
+            if self._fingerprint(moves, self._fingerprints if moves else []):
                 raise NoChain
-        kept = [(number(weight), stage) for weight, _, stage, _ in values if stage is not None]
-        return Quantity(products, kept, scalar.constant)
+        return Quantity(
+            products, [(weight, stage) for weight, _, stage, _ in values if stage is not None], scalar.constant
+        )
+
+    def _fingerprint(self, terms: list[tuple[Any, int]], known: list[int]) -> int:
+        prime = self.tape.prime
+        return sum(residue(as_fraction(weight), prime) * known[node] for weight, node in terms) % prime
+
+    @functools.cached_property
+    def _fingerprints(self) -> list[int]:
+        """As on the tape, but of the mended nodes."""
+        known: list[int] = []
+        for index in range(len(self.nodes)):
+            terms = self.gauges.sums.get(index)
+            known.append(self.tape.fingerprints[index] if terms is None else self._fingerprint(terms, known))
+        return known
 
 
 def model_trace(statement: Statement, tick: Callable[[], None]) -> Trace:

@@ -82,6 +82,8 @@ class Trace:
     """For each stage, its evaluation, or None if it brings in a free point."""
     sources: list[int] = field(default_factory=list)
     """For a model, the node of its tape that each stage brings in."""
+    model_sums: dict[int, list[Term]] = field(default_factory=dict)
+    """For a model, the nodes of its tape that are sums, as mended. A free point that is assumed to be a sum is one."""
     point_of: list[int] = field(default_factory=list)
     """For a table, the number of each of x₀, …, xₙ among the points that differ from the one before."""
     assumptions: list[Quantity] = field(default_factory=list)

@@ -46,12 +46,13 @@ def model_coordinates(outcome: Chained, statement: Statement) -> tuple[np.ndarra
     run = worst_run(outcome, scaled=True)
     assert outcome.chain is not None
     stages = {node: stage for stage, node in enumerate(outcome.chain.trace.sources)}
+    sums = outcome.chain.trace.model_sums
     nodes: list[complex] = []
-    for index, node in enumerate(statement.nodes):
-        if isinstance(node, int):
-            nodes.append(complex(run.fresh[stages[index]]) if index in stages else 0j)
+    for index in range(len(statement.nodes)):
+        if index in stages:
+            nodes.append(complex(run.fresh[stages[index]]))
         else:
-            nodes.append(sum((float(weight) * nodes[other] for weight, other in node), 0j))
+            nodes.append(sum((float(weight) * nodes[other] for weight, other in sums.get(index, ())), 0j))
     scalars = np.zeros(statement.scalars)
     for record in statement.records:
         for evaluation, fresh in zip(record.evaluations, record.fresh, strict=True):
