@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from pepfix.analysis.chain.lower_check import checked_value
 from pepfix.analysis.chain.runs import Member, Runner
-from pepfix.analysis.chain.trace import Kind
+from pepfix.analysis.chain.trace import Kind, Trace, as_fraction
 from pepfix.methods.numbers import ComplexFraction, Exact
 
 Curve = Callable[[float], Member | None]
@@ -19,6 +20,7 @@ Curve = Callable[[float], Member | None]
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _EVEN_ANGLES, _PEAKS, _MOST_CURVES = 48, 3, 12
 _MOST_ZOOMS, _FLAT = 60, 1e-11
+_COARSE = 256
 _HUBER_MARGINS = 1e-10, 1e-8, 1e-6
 
 
@@ -27,14 +29,37 @@ def _factors(kind: Kind) -> list[tuple[Any, ...]]:
     return [(*left[:2], *right[:2]) for condition in kind.conditions for left, right in condition.products]
 
 
-def _slope(kind: Kind, edge: int, angle: float) -> Exact | None:
+def _typical_slopes(trace: Trace) -> list[float]:
+    """For each class, 1 over the median of the first steps that the method takes along its images."""
+    kinds = {node: call.kind for node, call in zip(trace.fresh, trace.calls, strict=True) if call}
+    found = []
+    for kind in range(len(trace.kinds)):
+        steps = (weight for terms in trace.nodes for weight, node in terms if kinds.get(node) == kind)
+        sizes = [size for step in itertools.islice(steps, 100) if (size := abs(complex(as_fraction(step))))]
+        found.append(1 / statistics.median(sizes or [1]))
+    return found
+
+
+def _stretch(a: Any, b: Any, c: Any, d: Any, typical: float) -> Fraction:
+    """The size of (a + bz) / (c + dz) at a typical slope z, as a power of `_COARSE`. It frees the angles of units."""
+    size = max(abs(a), abs(b) * Fraction(typical)) / Fraction(max(abs(c), abs(d) * Fraction(typical)))
+    return Fraction(_COARSE) ** round(math.log(size.numerator, _COARSE) - math.log(size.denominator, _COARSE))
+
+
+def _stretches(kind: Kind, typical: float) -> list[Fraction]:
+    """One for each inequality."""
+    factors = [(0, 1, 1, kind.softness)] if kind.is_function else _factors(kind)
+    return [_stretch(*factor, typical=typical) for factor in factors]
+
+
+def _slope(kind: Kind, edge: int, angle: float, stretch: Fraction | int = 1) -> Exact | None:
     """A slope that is in the class exactly. For an operator, the inequality `edge` holds with equality."""
     cosine, sine = (Fraction(0 if abs(angle) == math.pi else math.cos(angle / 2))), Fraction(math.sin(angle / 2))
     if kind.is_function:
-        bottom = cosine**2 + kind.softness * sine**2
+        bottom = cosine**2 / stretch + kind.softness * sine**2
         return kind.parameters["mu"] + sine**2 / bottom if bottom else None
-    factors = _factors(kind)
-    # (a + bz) / (c + dz) = i tan(angle / 2)
+    factors, sine = _factors(kind), sine * stretch
+    # (a + bz) / (c + dz) = i · stretch · tan(angle / 2)
     a, b, c, d = factors.pop(edge)
     if not (bottom := (b * cosine) ** 2 + (d * sine) ** 2):
         return None
@@ -62,6 +87,7 @@ class MemberSearch:
 
     def __init__(self, runner: Runner, tick: Callable[[], None]) -> None:
         self.runner, self.tick, self.kinds = runner, tick, runner.chain.trace.kinds
+        self._stretches = list(map(_stretches, self.kinds, _typical_slopes(runner.chain.trace)))
         self.worst: Member | None = None
         self.value, self.scale = 0.0, 0.0
         """A checked lower bound, and the factor on the squares of the worst member's run with which it holds."""
@@ -87,13 +113,13 @@ class MemberSearch:
     def _mix(self) -> None:
         """With several classes, some vectors only differ when all slopes vary at once."""
         for angles in np.random.default_rng(0).uniform(0, 3, (16 * (len(self.kinds) > 1), len(self.kinds))):
-            slopes = [_slope(kind, 0, angle) for kind, angle in zip(self.kinds, angles, strict=True)]
+            slopes = [_slope(self.kinds[i], 0, angle, self._stretches[i][0]) for i, angle in enumerate(angles)]
             if None not in slopes:
                 self.sample.append(Member(tuple(slopes), (0.0,) * len(slopes)))  # type: ignore[arg-type]
 
     def _scan_slopes(self, index: int, edge: int, slopes: list[Exact], even: int) -> None:
         def curve(angle: float) -> Member | None:
-            slope = _slope(self.kinds[index], edge, angle)
+            slope = _slope(self.kinds[index], edge, angle, self._stretches[index][edge])
             chosen = (*slopes[:index], slope, *slopes[index + 1 :])
             return None if slope is None else Member(chosen, (0.0,) * len(slopes))  # type: ignore[arg-type]
 
