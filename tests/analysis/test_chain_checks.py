@@ -14,7 +14,7 @@ import pepfix
 from pepfix import square
 from pepfix.analysis import routes
 from pepfix.analysis.chain import lower_check, solving
-from pepfix.analysis.chain.doubles import Split
+from pepfix.analysis.chain.doubles import Split, careful_sums
 from pepfix.analysis.chain.of_model import model_trace
 from pepfix.analysis.chain.rounded import Rounded
 from pepfix.analysis.chain.rows import Rows
@@ -147,6 +147,13 @@ def test_products_are_within_their_errors_and_keep_digits_that_cancel(is_complex
     missed = (exactly(left) @ middle @ exactly(frames) - exactly(found.rows)).astype(complex)
     assert np.all(np.linalg.norm(missed, axis=2) <= found.errors)
     assert np.all(found.errors < 1e-9 * found.lengths)
+
+
+def test_a_careful_sum_rounds_only_its_result():
+    terms = np.random.default_rng(0).normal(size=(5, 40, 3))
+    terms[:, -1] = -terms[:, :-1].sum(axis=1)
+    found = careful_sums(np.ones((5, 40)), terms, np.abs(terms).sum(axis=(1, 2)))
+    assert found == pytest.approx(np.apply_along_axis(math.fsum, 1, terms), rel=1e-9, abs=0)
 
 
 def test_weights_that_fall_short_by_a_rounding_are_refused(monkeypatch):

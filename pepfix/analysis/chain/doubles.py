@@ -90,3 +90,18 @@ def product_error(order: int, *, is_complex: bool) -> float:
     below 2⁻²⁵ of its number, so together they are below 2⁻²³ of |left| · |right|.
     """
     return float(summing_error(4 * order, is_complex=is_complex)) * 2.0 ** (3 - _HEAD_BITS)
+
+
+def careful_sums(weights: np.ndarray, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Σⱼ weights[k, j] · terms[k, j] for each k, with only the products and the result rounded, to first order.
+
+    `sizes[k]` bounds the sum of the products' moduli. Each product is cut at the last bit of a larger power of 2, so
+    the leading parts add up exactly. What is cut off is so small that the errors of its sum are of second order.
+    """
+    cut, reals = np.ldexp(4.0, np.frexp(sizes)[1])[:, None], terms.view(float)
+    leading, rest = np.zeros((2, *reals[:, 0].shape))
+    for column in range(weights.shape[1]):
+        product = weights[:, column, None] * reals[:, column]
+        leading += (part := (cut + product) - cut)
+        rest += product - part
+    return np.asarray((leading + rest).view(terms.dtype))

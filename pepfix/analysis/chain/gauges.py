@@ -16,6 +16,7 @@ from pepfix.rationals import to_flint
 
 Gauge = dict[int, fmpq]
 """A vector's nonzero coefficients on the basis vectors of the gauge."""
+_HALF = fmpq(1, 2)
 
 
 class _Lever(NamedTuple):
@@ -97,7 +98,7 @@ class Gauges:
     def _mend(self, node: int, parts: list[tuple[fmpq, Gauge]]) -> None:
         for index in sorted(self.gauges[node], key=lambda index: index not in self._first):
             gauge = self.gauges[node]
-            if (entry := gauge.get(index)) is None or entry.q == 1 or abs(nearest := entry.round()) > 1:
+            if (entry := gauge.get(index)) is None or entry.q == 1 or abs(nearest := (entry + _HALF).floor()) > 1:
                 continue
             if abs(entry - nearest) > self._noise * sum(abs(weight * part.get(index, 0)) for weight, part in parts):
                 continue

@@ -29,27 +29,28 @@ def _factors(kind: Kind) -> list[tuple[Any, ...]]:
     return [(*left[:2], *right[:2]) for condition in kind.conditions for left, right in condition.products]
 
 
-def _typical_slopes(trace: Trace) -> list[float]:
+def _typical_slopes(trace: Trace) -> list[Fraction]:
     """For each class, 1 over the median of the first steps that the method takes along its images."""
     kinds = {node: call.kind for node, call in zip(trace.fresh, trace.calls, strict=True) if call}
     found = []
     for kind in range(len(trace.kinds)):
         steps = (weight for terms in trace.nodes for weight, node in terms if kinds.get(node) == kind)
         sizes = [size for step in itertools.islice(steps, 100) if (size := abs(complex(as_fraction(step))))]
-        found.append(1 / statistics.median(sizes or [1]))
+        found.append(1 / Fraction(statistics.median(sizes or [1])))
     return found
 
 
-def _stretch(a: Any, b: Any, c: Any, d: Any, typical: float) -> Fraction:
+def _stretch(factors: tuple[Any, ...], typical: Fraction) -> Fraction:
     """The size of (a + bz) / (c + dz) at a typical slope z, as a power of `_COARSE`. It frees the angles of units."""
-    size = max(abs(a), abs(b) * Fraction(typical)) / Fraction(max(abs(c), abs(d) * Fraction(typical)))
+    a, b, c, d = map(abs, factors)
+    size = Fraction(max(a, b * typical), max(c, d * typical))
     return Fraction(_COARSE) ** round(math.log(size.numerator, _COARSE) - math.log(size.denominator, _COARSE))
 
 
-def _stretches(kind: Kind, typical: float) -> list[Fraction]:
+def _stretches(kind: Kind, typical: Fraction) -> list[Fraction]:
     """One for each inequality."""
     factors = [(0, 1, 1, kind.softness)] if kind.is_function else _factors(kind)
-    return [_stretch(*factor, typical=typical) for factor in factors]
+    return [_stretch(factor, typical) for factor in factors]
 
 
 def _slope(kind: Kind, edge: int, angle: float, stretch: Fraction | int = 1) -> Exact | None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepfix.analysis.chain.doubles import TINY, Split
+from pepfix.analysis.chain.doubles import TINY, Split, careful_sums
 from pepfix.analysis.chain.reference import Reference
 from pepfix.analysis.chain.rounded import Rounded
 from pepfix.analysis.chain.rows import LEVEL, OBJECTIVE, QUANTITY
@@ -74,11 +74,10 @@ class ChainProgram:
         self.matrices = np.zeros((count, columns, width, width), kind)
         self.scalars = np.zeros((count, columns, self._scalar_count))
         self.sizes, self.errors = np.zeros((2, count, columns))
-        """For each stage and column, bounds on the norms of its matrix and of that matrix's error."""
+        """For each stage and column: the size of its matrix and scalars, and a bound on the matrix's error, in norm."""
         self._add_products(frames, tick)
         self._add_potentials(frames, tick)
-        # `checked_bound` adds the columns up. Only those that are not 0 can cost it a rounding.
-        self.errors += summing_error(np.count_nonzero(self.sizes, axis=1))[:, None] * self.sizes + TINY
+        self._norms = self.sizes.copy()
         self._add_scalars()
         # A coordinate that nothing uses gets a cost, so that its block has an interior.
         np.einsum("kii->ki", self.matrices[:, -1])[~used] -= self.unit
@@ -124,7 +123,9 @@ class ChainProgram:
 
     def _terms(self, left: Vectors, right: Vectors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         product, size = right.rows.conj()[..., :, None] * (left.rows[..., None, :] / 2), left.lengths * right.lengths
-        error = left.errors * (right.lengths + right.errors) + left.lengths * right.errors + 2 * ROUNDING * size
+        error = left.errors * (right.lengths + right.errors) + left.lengths * right.errors + TINY
+        # Each entry takes a product and a sum. A complex product costs √5 roundings.
+        error += (1.63 if self.is_complex else 1.01) * ROUNDING * size
         return product + product.conj().mT, size, error
 
     def _add_products(self, frames: np.ndarray, tick: Callable[[], None]) -> None:
@@ -141,9 +142,9 @@ class ChainProgram:
         tick()
         at, counts = (stages, self._column(owners)), np.zeros_like(self.sizes)
         totals = self.matrices, self.sizes, self.errors, counts
-        for total, terms in zip(totals, (*self._terms(left, right), 1), strict=True):
+        for total, terms in zip(totals, (*self._terms(left, right), np.ones(len(stages))), strict=True):
             np.add.at(total, at, terms)
-        self.errors += (counts - 1) * ROUNDING * self.sizes
+        self.errors += 0.51 * (counts - 1) * ROUNDING * self.sizes
 
     def _add_potentials(self, frames: np.ndarray, tick: Callable[[], None]) -> None:
         whitening, split, earlier = Split.of(self.whitening[1:]), Split.of(frames), np.s_[:-1]
@@ -200,17 +201,26 @@ class ChainProgram:
             forms[:, j, i] += weights[:-1, column] * turn / 2
         return Potentials(forms + forms.conj().mT, self.whitening, self.rounded.seen)
 
-    def checked_bound(self, weights: np.ndarray) -> float:
-        """The bound that the weights prove, or ∞: the multipliers' signs must hold, and every block be definite by more
-        than a bound on its rounding errors.
-        """
+    def _blocks_hold(self, factors: np.ndarray) -> bool:
+        """Whether these weights on the columns make every block definite by more than its rounding errors."""
         count, columns, width, _ = self.matrices.shape
-        factors = np.column_stack([self.by_stage(weights), np.ones(count)])[:, None]
-        scalars_hold = np.all(-factors @ self.scalars >= np.abs(factors) @ self._scalar_errors + TINY)
-        if not (scalars_hold and np.all(weights[:, self.potential :] >= 0) and np.all(np.isfinite(weights))):
-            return math.inf
-        slack = -(factors @ self.matrices.reshape(count, columns, -1)).reshape(count, width, width)
-        if not is_definite(slack, (np.abs(factors) @ self.errors[:, :, None])[:, 0, 0]):
+        matrices, shape = self.matrices.reshape(count, columns, -1), (count, width, width)
+        sizes, errors = (np.einsum("kj,kj->k", np.abs(factors), bounds) for bounds in (self._norms, self.errors))
+        slack, errors = -(factors[:, None] @ matrices).reshape(shape), errors + TINY
+        if is_definite(slack, errors + summing_error(columns) * sizes):
+            return True
+        # Near the optimum that allowance for the sum is too much. A slower sum needs less.
+        errors += 1.01 * ROUNDING * sizes
+        return is_definite(slack, errors) and is_definite(
+            -careful_sums(factors, matrices, sizes).reshape(shape), errors
+        )
+
+    def checked_bound(self, weights: np.ndarray) -> float:
+        """The bound that the weights prove, or ∞."""
+        factors = np.column_stack([self.by_stage(weights), np.ones(len(self.matrices))])
+        signs_hold = np.all(np.isfinite(weights)) and np.all(weights[:, self.potential :] >= 0)
+        scalars_hold = np.all(-factors[:, None] @ self.scalars >= np.abs(factors)[:, None] @ self._scalar_errors + TINY)
+        if not (signs_hold and scalars_hold and self._blocks_hold(factors)):
             return math.inf
         assumed = zip(self.rows.chain.trace.assumptions, self.multipliers(weights), strict=False)
         total = sum(to_flint(item.constant) * to_flint(multiplier) for item, multiplier in assumed)
