@@ -8,7 +8,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from flint import fmpq
 
 import pepfix
 from pepfix import square
@@ -140,8 +139,8 @@ def test_products_are_within_their_errors_and_keep_digits_that_cancel(is_complex
 
     exactly = np.frompyfunc(lambda z: ComplexFraction(Fraction(z.real), Fraction(z.imag)) * 1, 1, 1)
     middle, frames = exactly(drawn()) * Fraction(1, 3), drawn()
-    # The first row of the product cancels to 1e-8 of its terms.
     left = np.linalg.inv(middle.astype(frames.dtype) @ frames)
+    # The first row of the product cancels to 1e-8 of its terms.
     frames[:, :, 0] *= 1e-8
     found = multiplied(Split.of(left), Split.of_exact(middle, is_complex), Split.of(frames))
     missed = (exactly(left) @ middle @ exactly(frames) - exactly(found.rows)).astype(complex)
@@ -260,7 +259,7 @@ def test_mending_does_not_make_a_finite_rate_infinite():
     # Nothing bounds x − x* here, so the least multiple of it in a step would leave no bound.
     model = pepfix.Model()
     operator, step = model.operator(lipschitz=1), 1 - ROOT / 3
-    assert fmpq(1) != sum(fmpq(*Fraction(repr(t)).as_integer_ratio()) for t in (ROOT / 3, step))
+    assert Fraction(repr(ROOT / 3)) + Fraction(repr(step)) != 1
     model.fixed_point(operator)
     x = model.point()
     model.assume(square(x - operator(x)) <= 1)
@@ -268,6 +267,7 @@ def test_mending_does_not_make_a_finite_rate_infinite():
     model.measure(square(x - operator(x)))
     trace = model_trace(statement_of(model), idle)
     assert all(sum(weight for weight, _ in terms) in (0, 1) for terms in trace.nodes)
+    assert_closes_on(outcome_of(model), 1)
 
 
 @pytest.mark.parametrize(("weight", "has_chain"), [(1 - TEN**-15, False), (ROOT * ROOT * 2, True)])
