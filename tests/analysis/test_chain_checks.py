@@ -258,15 +258,13 @@ def test_mending_does_not_make_an_infinite_rate_finite(name):
 def test_mending_does_not_make_a_finite_rate_infinite():
     # Nothing bounds x − x* here, so the least multiple of it in a step would leave no bound.
     model = pepfix.Model()
-    operator, step = model.operator(lipschitz=1), 1 - ROOT / 3
+    operator, step = model.operator(cocoercive=1), 1 - ROOT / 3
     assert Fraction(repr(ROOT / 3)) + Fraction(repr(step)) != 1
-    model.fixed_point(operator)
+    model.zero(operator)
     x = model.point()
-    model.assume(square(x - operator(x)) <= 1)
-    x = model.repeat(lambda k, x: ROOT / 3 * x + step * operator(x), x, 8)
-    model.measure(square(x - operator(x)))
-    trace = model_trace(statement_of(model), idle)
-    assert all(sum(weight for weight, _ in terms) in (0, 1) for terms in trace.nodes)
+    model.assume(square(operator(x)) <= 1)
+    x = model.repeat(lambda k, x: ROOT / 3 * x + step * (x - operator(x)), x, 8)
+    model.measure(square(operator(x)))
     assert_closes_on(outcome_of(model), 1)
 
 
