@@ -1,8 +1,8 @@
 """Mending sums of floats.
 
 Floats such as t and 1 − t miss a sum of 1 by rounding. Taken as they are, they would make the method depend on where
-the solution lies, and its rate infinite. Only what came from floats is mended, and by no more than their rounding.
-A sum is mended by moving its own weights: a new term, however small, could pull the method towards the solution.
+the solution lies, and its rate infinite. A sum is mended only if the rounding of its floats accounts for what it
+misses. Its own weights move, since a new term, however small, could pull the method towards the solution.
 """
 
 from collections.abc import Callable
