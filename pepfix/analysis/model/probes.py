@@ -74,7 +74,8 @@ def probe(
     if not trail:
         return None
     last, late, after = trail[-1]
-    first, early, before = next(entry for entry in trail if entry[0] < min(last**0.5, last * _MOST_RATIO))
+    halfway = min(last**0.5, last * _MOST_RATIO)
+    first, early, before = next((entry for entry in trail if entry[0] < halfway), trail[-1])
     matrices = [each for old, new in zip(before, after, strict=True) for each in zip(*old, new[1], strict=True)]
     found = Probe(
         late.pairs,
