@@ -12,7 +12,8 @@ _PRIME = 0xD1B54A32D192ED03AEF17502108EF32D
 
 def digest(value: object) -> str:
     # Stored digests make no difference between a fraction and one that came from a float.
-    return hashlib.sha256(ascii(value).replace("Float(", "Fraction(").encode()).hexdigest()[:16]
+    text = ascii(value).replace("Float(", "Fraction(").replace("Rounded(", "Fraction(")
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def model_contents(model: Model) -> object:

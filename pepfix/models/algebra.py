@@ -13,7 +13,7 @@ from pepfix.errors import InputError
 from pepfix.methods.symbols import refuse_sympy
 from pepfix.methods.tracing import coefficient
 from pepfix.models.exact import Ratio
-from pepfix.models.tape import ORIGIN, Float, Number, Tape
+from pepfix.models.tape import ORIGIN, Float, Number, Rounded, Tape
 
 _UFUNCS = {
     "add": operator.add,
@@ -35,7 +35,7 @@ _DEGREE = "the model takes a product of three or more points; a scalar may only 
 
 def number(value: object, tape: Tape) -> Number:
     """The exact real number that a coefficient stands for. A SymPy expression with symbols stays as it is."""
-    if type(value) in (int, Fraction, Float):
+    if type(value) in (int, Fraction, Float, Rounded):
         return value
     if type(value) is Ratio:
         return Fraction(value)
@@ -47,18 +47,23 @@ def number(value: object, tape: Tape) -> Number:
         return value
     if getattr(value, "is_real", None) is True and not isinstance(value, numbers.Rational):
         value = float(value)  # type: ignore[arg-type]
-    result = coefficient(value)[0]
+    result, is_rounded = coefficient(value)
     if not isinstance(result, Fraction):
         raise InputError("a model's coefficients must be real; only step tables can be complex")
     if isinstance(value, numbers.Rational | str):
         return result
     tape.has_floats = True
-    return Float(result)
+    if isinstance(value, np.float32 | np.float16):
+        limits = np.finfo(type(value))
+        is_rounded = bool(type(value)(f"{value:.{limits.precision - 2}e}") != value)
+        tape.noise = max(tape.noise, 4 * float(limits.eps))
+    tape.has_rounded_floats |= is_rounded
+    return Rounded(result) if is_rounded else Float(result)
 
 
 def is_exactly_one(value: Number) -> bool:
     """Whether a product may skip this factor. A float that came out as 1 must leave its mark, for the mending."""
-    return type(value) is not Float and value == 1
+    return not isinstance(value, Float) and value == 1
 
 
 def reciprocal(value: Number) -> Number:
@@ -125,8 +130,12 @@ class Linear:
             raise InputError(f"numpy.{ufunc.__name__} cannot be applied to a {type(self).__name__.lower()} of a model")
         if any(isinstance(item, np.ndarray) and item.ndim for item in inputs):
             raise InputError("a model's points have no coordinates, so they cannot be combined with an array")
-        plain = (item.item() if isinstance(item, np.generic | np.ndarray) else item for item in inputs)
+        plain = (self._plain(item) if isinstance(item, np.generic | np.ndarray) else item for item in inputs)
         return _UFUNCS[ufunc.__name__](*plain)  # type: ignore[operator]
+
+    def _plain(self, item: Any) -> Any:
+        """A float of single precision must not pass for a double."""
+        return number(item[()], self.tape) if item.dtype in (np.float32, np.float16) else item.item()
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function in (np.dot, np.vdot, np.inner):

@@ -117,6 +117,17 @@ class Class:
         parts += ["its own inequalities"] * bool(self.stated)
         return ("convex set" if self.kind == "indicator" else self.kind) + f" with {', '.join(parts)}" * bool(parts)
 
+    def __post_init__(self) -> None:
+        # The difference of two rounded floats that are neighbours would be taken for 0.
+        if (
+            isinstance(self.mu, Fraction)
+            and isinstance(self.L, Fraction)
+            and self.mu != self.L
+            and not self.L - self.mu
+        ):
+            object.__setattr__(self, "mu", Fraction(self.mu))
+            object.__setattr__(self, "L", Fraction(self.L))
+
     @functools.cached_property
     def slope(self) -> Number | None:
         """The s of a class whose only members have g = s·x + a constant vector."""

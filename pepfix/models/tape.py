@@ -15,7 +15,7 @@ Node = int | Combination
 """The index of a basis vector, or a sum of multiples of other nodes."""
 
 ORIGIN = 0
-_LONG, _RESIDUE = 10**11, 10**15
+_RESIDUE = 10**15
 
 
 def _staying_float(name: str) -> Any:
@@ -23,27 +23,40 @@ def _staying_float(name: str) -> Any:
         result = getattr(Fraction, name)(self, *other)
         if type(result) is not Fraction:
             return result
-        is_rounded_sum = name[-5:] in ("add__", "sub__") and (self.is_long or getattr(other[0], "is_long", False))
-        return Float(0 if is_rounded_sum and abs(result) * _RESIDUE <= abs(self) else result)
+        if not any(isinstance(each, Rounded) for each in (self, *other)):
+            return Float(result)
+        is_residue = name[-5:] in ("add__", "sub__") and abs(result) * _RESIDUE <= abs(self)
+        return Float(0) if is_residue else Rounded(result)
 
     return method
 
 
 class Float(Fraction):
-    """The exact number that stands for a float, or that was worked out from one. Only sums of these are mended.
-
-    A sum that cancels but for the last bits of a long one is 0.
-    """
+    """The exact number that stands for a float, or that was worked out from one."""
 
     __slots__ = ()
     __add__, __radd__, __sub__, __rsub__ = map(_staying_float, ["__add__", "__radd__", "__sub__", "__rsub__"])
     __mul__, __rmul__, __neg__ = map(_staying_float, ["__mul__", "__rmul__", "__neg__"])
     __truediv__, __rtruediv__ = map(_staying_float, ["__truediv__", "__rtruediv__"])
 
-    @property
-    def is_long(self) -> bool:
-        """Whether it has so many digits that it may be a rounded one."""
-        return min(abs(self.numerator), self.denominator) >= _LONG
+
+class Rounded(Float):
+    """The same for a float with so many digits that it may be a rounded one.
+
+    A sum of these that cancels but for their last bits is 0.
+    """
+
+    __slots__ = ()
+
+
+def doubt(weight: Number, term: float, noise: float) -> float:
+    """By how much rounding may have put a sum off, for a term of this size with this weight.
+
+    A tiny float counts in full, since the 1 − t that goes with it has come out as 1.
+    """
+    if isinstance(weight, Float) and abs(term) <= noise:
+        return 2 * abs(term)
+    return noise * abs(term) if isinstance(weight, Rounded) else 0.0
 
 
 class Row(NamedTuple):
@@ -123,7 +136,7 @@ class Tape:
         self.basis: list[int] = []
         """The node of each basis vector."""
         self.scalars = 0
-        self.has_floats = False
+        self.has_floats = self.has_rounded_floats = False
         self.noise = 2e-14
         """By how much, relative, rounding may keep a sum of those floats from what it should be."""
         self.has_symbols = False

@@ -359,3 +359,20 @@ def test_mistakes(monkeypatch):
     monkeypatch.setattr(importlib.metadata, "version", lambda name: "0.4.0")
     with pytest.raises(InputError, match=r"0\.5\.1, and 0\.4\.0 is installed"):
         pepfix.from_pepit(second)
+
+
+@pytest.mark.parametrize("mu", [0.1, 0.5])
+def test_the_points_of_two_runs_are_short_enough_to_evaluate(mu):
+    from PEPit import PEP
+    from PEPit.functions import StronglyConvexFunction
+    from PEPit.primitive_steps import proximal_step
+
+    problem = PEP()
+    f = problem.declare_function(StronglyConvexFunction, mu=mu)
+    x, y = problem.set_initial_point(), problem.set_initial_point()
+    problem.set_initial_condition((x - y) ** 2 <= 1)
+    for _ in range(3):
+        x, y = proximal_step(x, f, 1)[0], proximal_step(y, f, 1)[0]
+    problem.set_performance_metric(metric := (x - y) ** 2)
+    problem.solve(wrapper="pepfix", verbose=0)
+    assert metric.eval() == pytest.approx((1 + mu) ** -6, rel=1e-4)

@@ -205,7 +205,7 @@ def test_what_came_from_a_float_is_marked_for_the_mending():
     statement = statement_of(read(posed(problem, (x - s) ** 2, (1 + 1e-20) * f(y) - 1.0 * f(x) - 1e-20 * f(s)))[0])
     [point] = [x for x, _, _ in statement.records[0].evaluations if not isinstance(statement.nodes[x.node], int)]
     weights = [*(weight for weight, _ in statement.nodes[point.node]), *statement.measures[0].values.values()]
-    assert [type(weight) for weight in weights] == [Float] * 5
+    assert [isinstance(weight, Float) for weight in weights] == [True] * 5
 
 
 def test_a_weight_that_shares_its_coefficient_is_reported_once_its_digits_run_out():

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import pepfix
@@ -148,3 +149,62 @@ def test_mending_floats_does_not_pull_a_method_towards_the_solution(weight):
     model.assume(square(points[2] - points[1]) <= 1)
     model.measure(square(points[-1] - model.zero(f)))
     assert_settled_at(model, math.inf)
+
+
+@pytest.mark.parametrize("large", [1e14, 1e17, math.pi * 1e14])
+def test_large_floats_that_cancel_leave_an_exact_term_alone(large):
+    model = pepfix.Model()
+    f = model.function(L=1)
+    solution, x = model.zero(f), model.point()
+    model.assume(square(x - solution) <= 1 / Fraction(str(large)) ** 2)
+    model.measure(square(f.gradient(solution + large * x - large * solution)))
+    assert pepfix.rate(model).upper == pytest.approx(1, rel=1e-6)
+
+
+def test_large_floats_that_cancel_leave_an_exact_value_alone():
+    model = pepfix.Model()
+    f = model.function(L=1)
+    solution, x = model.zero(f), model.point()
+    model.assume(square(x - solution) <= 1, f(solution) == 5)
+    model.measure(1e14 * (f(solution) - f(x)) + f(x))
+    assert_settled_at(model, 5)
+
+
+def averaged(own, other, extra=0):
+    model = pepfix.Model()
+    T = model.operator(lipschitz=1)
+    solution, x = model.fixed_point(T), model.point()
+    model.assume(square(x - solution) <= 1)
+    model.measure(square(own * x + extra * x + other * T(x) - solution))
+    return model
+
+
+@pytest.mark.parametrize("digits", [15, 17, 30])
+def test_an_exact_term_is_not_taken_for_the_rounding_of_short_floats(digits):
+    assert_settled_at(averaged(0.5, 0.5, Fraction(-1, 10**digits)), math.inf)
+
+
+@pytest.mark.parametrize("t", [1e-17, 3e-16, 1e-15, 1 / math.pi, *np.float32([1 / 3, 0.35, 0.0123457, 1e-9])])
+def test_the_weights_t_and_1_minus_t_add_up(t):
+    assert pepfix.rate(averaged(t, 1 - t)).upper == pytest.approx(1, rel=1e-6)
+
+
+def test_neighbouring_floats_bound_a_class():
+    model, L = pepfix.Model(), math.pi / 4
+    f = model.quadratic(math.nextafter(L, 0), L)
+    x, y = model.point(), model.point()
+    model.assume(square(x - y) <= 1)
+    model.measure(square(x - f.gradient(x) - y + f.gradient(y)))
+    assert pepfix.rate(model).upper == pytest.approx((1 - L) ** 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(("step", "digits"), [(100, None), (10**10, None), (10**6, 20)])
+def test_a_tiny_rate_of_a_stated_class_is_not_taken_for_0(step, digits):
+    model = pepfix.Model()
+    A = model.operator(inequality=lambda p, q: (p.g - q.g) @ (p.x - q.x) >= square(p.x - q.x))
+    x, y = model.point(), model.point()
+    model.assume(square(x - y) <= 1)
+    model.measure(square(A.resolvent(A.resolvent(x, step), step) - A.resolvent(A.resolvent(y, step), step)))
+    result, truth = pepfix.rate(model, digits=digits), Fraction(1, (1 + step) ** 4)
+    assert result.status == "tight"
+    assert truth * (1 - Fraction(1, 10 ** (digits or 6))) <= result.exact_lower <= truth <= result.exact_upper

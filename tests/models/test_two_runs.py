@@ -63,3 +63,19 @@ def test_three_runs():
         points = [x - f.gradient(x) for x in points]
     model.measure(square(points[1] - points[2]))
     assert_settled_at(model, 4 * (1 - MU) ** 4)
+
+
+def test_the_worst_case_is_the_best_run_that_was_found():
+    """A multiple of a rotation is found first, and a worse run later."""
+    model = pepfix.Model()
+    A, starts, ends = model.linear_operator(1, "skew"), [model.point(), model.point()], []
+    model.assume(square(starts[0] - starts[1]) <= 1, square(A(starts[0])) <= 1)
+    for start, size in zip(starts, (Fraction(1, 3), Fraction(13, 30)), strict=True):
+        x = earlier = start
+        for k in range(3):
+            ahead, earlier = x + Fraction(2, 7) * (x - earlier), x
+            x = (start + (k + 2) * (ahead - size * A(ahead))) / (k + 3)
+        ends.append(x)
+    model.measure(square(ends[0] - ends[1]))
+    result = pepfix.rate(model)
+    assert result.status == "tight" and pepfix.worst_case(result).ratio == pytest.approx(result.lower, rel=1e-6)

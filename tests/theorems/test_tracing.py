@@ -200,6 +200,8 @@ def catching(convert):
         (lambda k, n: 1 if np.isscalar(k) and k > 10**9 else 1 / (k + 2), "branches on k >"),
         (lambda k, n: 1 if isinstance(k / 2, Fraction) and k > 10**9 else 1 / (k + 2), "branches on the type"),
         (lambda k, n: 1 if hasattr(k, "numerator") and k > 10**9 else 1 / (k + 2), "branches on the type"),
+        (lambda k, n: {"1000000007": 1}.get(str(k), 1 / (k + 2)), "looks the text of k up"),
+        (lambda k, n: 1 if f"{k}" == "1000000007" else 1 / (k + 2), "branches on the text of k"),
         (catching(int), "catches an error"),
         (catching(lambda k: k // 2), "catches an error"),
         (catching(lambda k: Fraction(k, 2)), "catches an error"),
@@ -344,3 +346,39 @@ def test_the_written_method_has_the_rate_of_the_builder(builder):
         assert pepfix.rate(real_run(method, steps, {}).model).upper == pytest.approx(
             pepfix.rate(builder(steps)).upper, rel=1e-5
         )
+
+
+def test_a_counter_on_the_model_is_state_too():
+    def builder(steps):
+        model, T, start = methods.fixed_point_problem()
+        model.calls = 0
+
+        def step(k, x):
+            model.calls += 1
+            return (x + T(x)) / 2 if model.calls < 10**9 else x
+
+        x = model.repeat(step, start, steps)
+        return measured(model, square(x - T(x)))
+
+    with pytest.raises(InputError, match="changes `calls`"):
+        pepfix.prove(builder)
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "is_mended"),
+    [
+        (1 - 0.3183098861837907, 0.3183098861837907 + 1e-15, True),
+        (Fraction(1, 10**15), 1, False),
+        (0, 1 - 1e-13, False),
+    ],
+)
+def test_only_what_floats_miss_by_rounding_is_mended(own, other, is_mended):
+    def builder(steps):
+        model = pepfix.Model()
+        T = model.operator(lipschitz=2**-0.5)
+        solution, start = model.fixed_point(T), model.point()
+        model.assume(square(start - solution) <= 1)
+        return measured(model, square(model.repeat(lambda k, x: own * x + other * T(x), start, steps) - solution))
+
+    [state] = scheme(builder).step.state
+    assert len(state) == 1 + bool(own) and (sum(state.values()) == 1) == is_mended

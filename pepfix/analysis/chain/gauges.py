@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from pepfix.models.tape import Float, Node, Number
-from pepfix.rationals import to_flint
+from pepfix.models.tape import Float, Node, Number, doubt
+from pepfix.rationals import to_flint, to_float
 
 Gauge = dict[int, fmpq]
 """A vector's nonzero coefficients on the basis vectors of the gauge."""
@@ -24,6 +24,7 @@ class _Lever(NamedTuple):
 
     node: int
     place: int
+    given: Float
     share: Gauge
 
 
@@ -41,7 +42,9 @@ def levelled(weights: Sequence[Number], noise: float) -> list[fmpq] | None:
     """The weights with a sum of 0, if the rounding of those that came from floats accounts for what they miss."""
     exact = list(map(to_flint, weights))
     shares = [number * isinstance(weight, Float) for number, weight in zip(exact, weights, strict=True)]
-    changes = _changes(shares, sum(exact, fmpq(0)), to_flint(noise))
+    if abs(excess := sum(exact, fmpq(0))) > to_flint(sum(doubt(weight, float(weight), noise) for weight in weights)):
+        return None
+    changes = _changes(shares, excess, to_flint(noise))
     return None if changes is None else [number * (1 + changes.get(i, 0)) for i, number in enumerate(exact)]
 
 
@@ -91,7 +94,7 @@ class Gauges:
                 if isinstance(given[place][0], Float):
                     # A float is moved only once, so that its changes cannot add up.
                     if weight == to_flint(given[place][0]):
-                        yield _Lever(node, place, _combined([(factor * weight, self.gauges[other])]))
+                        yield _Lever(node, place, given[place][0], _combined([(factor * weight, self.gauges[other])]))
                 elif self._uses[other] == 1 and other in self.sums:
                     pending.append((other, factor * weight))
 
@@ -109,9 +112,12 @@ class Gauges:
                 if index in self._first
                 or not any(gauge.get(i, fmpq(0)).q == 1 for i in self._first & lever.share.keys())
             ]
-            changes = (
-                _changes([lever.share.get(index, fmpq(0)) for lever in levers], entry - nearest, self._noise) or {}
-            )
+            shares = [lever.share.get(index, fmpq(0)) for lever in levers]
+            sizes = zip(levers, map(to_float, shares), strict=True)
+            allowed = sum(doubt(lever.given, size, to_float(self._noise)) for lever, size in sizes)
+            if abs(entry - nearest) > to_flint(allowed):
+                continue
+            changes = _changes(shares, entry - nearest, self._noise) or {}
             for number, change in changes.items():
                 terms, place = self.sums[levers[number].node], levers[number].place
                 terms[place] = terms[place][0] * (1 + change), terms[place][1]

@@ -15,7 +15,7 @@ from pepfix.analysis.model.twins import twins
 from pepfix.models.algebra import Constraint, Point, Scalar, reciprocal
 from pepfix.models.classes import Class
 from pepfix.models.statement import Record, Statement
-from pepfix.models.tape import Expansion, Float, Node, Number, Row, combined
+from pepfix.models.tape import Expansion, Node, Number, Rounded, Row, combined
 
 
 class Reference(NamedTuple):
@@ -29,9 +29,8 @@ class Reference(NamedTuple):
 
 def shift(class_: Class) -> Number:
     """The slope nearest to 0 that a linear member of the class can have."""
-    if class_.mu is not None and class_.mu > 0:
-        return class_.mu
-    return class_.L if class_.L is not None and class_.L < 0 else 0
+    least, most = class_.slopes
+    return least if least > 0 else min(most, 0)
 
 
 class Basis:
@@ -79,7 +78,7 @@ class Basis:
         self._nodes.append(coordinate)
         parts = [(1, len(self._nodes) - 1), *((-factor, node) for factor, node in rest)]
         # A row's coefficients do not say whether they came from floats.
-        share = Float(reciprocal(weight)) if self._statement.tape.has_floats else reciprocal(weight)
+        share = Rounded(reciprocal(weight)) if self._statement.tape.has_floats else reciprocal(weight)
         self._nodes[self._leaves[coordinate]] = tuple((factor * share, node) for factor, node in parts)
 
     def _shift_evaluations(self) -> None:

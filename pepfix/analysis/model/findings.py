@@ -6,12 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from pepfix.analysis.engine.bracket import Bracket, End, is_closed
+from pepfix.analysis.engine.dense_system import Iterate
 from pepfix.analysis.model.halves import Half, Halves
 from pepfix.analysis.model.members import MemberRun
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.models.statement import Statement
 
 ModelBracket = Bracket[ModelProgram]
+
+
+def has_positive_limit(point: Iterate, floor: float = 0.0) -> bool:
+    return bool(min(point.bound, point.primal) > max(100 * point.complementarity, floor))
 
 
 @dataclass
@@ -32,6 +37,8 @@ class Findings:
     """The most that a solver has worked with."""
     has_no_proof: bool = False
     """Whether it is known that no multipliers bound the measure."""
+    seems_positive: bool = False
+    """Whether a solver in many digits converged to a positive value."""
     stopped: str | None = None
 
     @property

@@ -22,7 +22,7 @@ from pepfix.analysis.model.mending import with_scalars
 from pepfix.models.algebra import Point, Scalar
 from pepfix.models.classes import Class, Evaluation
 from pepfix.models.statement import Statement
-from pepfix.models.tape import Float, Number
+from pepfix.models.tape import Number, Rounded
 from pepfix.rationals import to_float
 
 _PREFERENCE = 1e3
@@ -77,7 +77,7 @@ class _Nudging:
 
     def number(self, value: Number) -> Number:
         """Equal sizes move alike, so that what cancels as it is written still does."""
-        if not (isinstance(value, Float) and value.is_long):
+        if not isinstance(value, Rounded):
             return value
         self.has_moved, draw = True, random.Random(hash((self.seed, abs(value))))
         return value * (1 + Fraction(self.size * draw.choice((-1, 1)) * draw.uniform(0.3, 1)))

@@ -16,7 +16,7 @@ from pepfix.analysis.exact.equations import nearby_solution
 from pepfix.models.algebra import Point, Scalar
 from pepfix.models.classes import Evaluation
 from pepfix.models.statement import Statement
-from pepfix.models.tape import Expansion, Float, Node, Number, Row, combined
+from pepfix.models.tape import Expansion, Node, Number, Rounded, Row, combined, doubt
 from pepfix.rationals import to_flint, to_fraction
 
 _MOST_CHANGE = 100
@@ -40,10 +40,10 @@ class MendedRows(Expansion):
         row, wanted, is_met = combined(parts), {}, True
         for coordinate in self.gauge if self.noise else ():
             top, bottom = row.numerators.get(coordinate, 0), row.denominator
-            doubt = self._doubts[index, coordinate] = self._doubt(index, coordinate, parts)
-            whole = 0 if abs(top) / bottom <= doubt else 1 if top > 0 else -1
+            allowed = self._doubts[index, coordinate] = self._doubt(index, coordinate, parts)
+            whole = 0 if abs(top) / bottom <= allowed and abs(top) != bottom else 1 if top > 0 else -1
             excess = top - whole * bottom
-            if not excess or (abs(excess) / bottom <= doubt and (not whole or index in self.evaluated)):
+            if not excess or (abs(excess) / bottom <= allowed and (not whole or index in self.evaluated)):
                 wanted[coordinate], is_met = fmpq(whole), is_met and not excess
         if not is_met:
             if (weights := self._moved(parts, wanted)) is None:
@@ -54,13 +54,13 @@ class MendedRows(Expansion):
         return row
 
     def _doubt(self, index: int, coordinate: int, parts: list[tuple[Number, Row]]) -> float:
-        node, doubt = self.nodes[index], 0.0
+        node, total = self.nodes[index], 0.0
         assert not isinstance(node, int)
         for (weight, other), (_, part) in zip(node, parts, strict=True):
             if top := part.numerators.get(coordinate):
-                own = self.noise * abs(top / part.denominator) if isinstance(weight, Float) else 0.0
-                doubt += abs(float(weight)) * (own + self._doubts.get((other, coordinate), 0.0))
-        return doubt
+                total += doubt(weight, float(weight) * (top / part.denominator), self.noise)
+                total += abs(float(weight)) * self._doubts.get((other, coordinate), 0.0)
+        return total
 
     def _moved(self, parts: list[tuple[Number, Row]], wanted: dict[int, fmpq]) -> list[Number] | None:
         """Weights that give the wanted coefficients, if any are near enough. Those that look rounded move first."""
@@ -69,12 +69,12 @@ class MendedRows(Expansion):
             {key: fmpq(part.numerators[key], part.denominator) for key in wanted.keys() & part.numerators.keys()}
             for _, part in parts
         ]
-        is_long = [getattr(weight, "is_long", False) for weight, _ in parts]
+        is_long = [isinstance(weight, Rounded) for weight, _ in parts]
         mobility = np.abs([float(weight) for weight, _ in parts]) * np.where(is_long, _MOST_CHANGE, 1)
         found, most = nearby_solution(columns, wanted, old, mobility), to_flint(_MOST_CHANGE * self.noise)
         if found is None or any(abs(new - weight) > most * abs(weight) for new, weight in zip(found, old, strict=True)):
             return None
-        return [(Float if long else Fraction)(to_fraction(new)) for new, long in zip(found, is_long, strict=True)]
+        return [(Rounded if long else Fraction)(to_fraction(new)) for new, long in zip(found, is_long, strict=True)]
 
 
 def with_scalars(statement: Statement, change: Callable[[Scalar], Scalar]) -> Statement:
@@ -107,8 +107,9 @@ def mendable(statement: Statement) -> Statement:
     def level(scalar: Scalar) -> Scalar:
         for family in families if scalar.values else ():
             weights = {index: scalar.values[index] for index in family if index in scalar.values}
-            doubt = tape.noise * sum(abs(weight) for weight in weights.values() if isinstance(weight, Float))
-            if (total := sum(weights.values())) and abs(total) <= doubt:
+            allowed = sum(doubt(weight, float(weight), tape.noise) for weight in weights.values())
+            total: Number = sum(map(Fraction, weights.values()))
+            if 0 < abs(total) <= min(allowed, tape.noise * sum(map(abs, weights.values()))):
                 scalar -= Scalar(tape, values={max(weights, key=lambda index: abs(weights[index])): total})
         return scalar
 

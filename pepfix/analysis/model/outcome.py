@@ -7,7 +7,7 @@ import numpy as np
 
 from pepfix.analysis.engine.bracket import End
 from pepfix.analysis.engine.dense_system import Iterate
-from pepfix.analysis.model.findings import Findings
+from pepfix.analysis.model.findings import Findings, has_positive_limit
 from pepfix.analysis.outcome import Outcome, Weights
 from pepfix.analysis.subject import Subject
 from pepfix.errors import InputError
@@ -44,8 +44,7 @@ class ModelOutcome(Outcome):
         """0 once a run, or a solver that converged, puts the value above 0. Then only a relative gap is small."""
         found = self.found
         points = (point for point in found.proof.trail if isinstance(point, Iterate))
-        floor = _NOISE * found.whole.unit
-        is_positive = any(min(p.bound, p.primal) > max(100 * p.complementarity, floor) for p in points)
+        is_positive = found.seems_positive or any(has_positive_limit(p, _NOISE * found.whole.unit) for p in points)
         return 0.0 if found.attained > 0 or is_positive else found.whole.unit
 
     def certificate(self) -> dict[str, Any]:

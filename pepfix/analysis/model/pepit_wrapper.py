@@ -18,6 +18,7 @@ from pepfix.analysis.model.findings import Findings, ModelBracket
 from pepfix.analysis.model.layout import ASSUMED, MATRIX, MEASURED
 from pepfix.analysis.model.lifting import lifted
 from pepfix.analysis.model.outcome import ModelOutcome
+from pepfix.analysis.model.program import ModelProgram
 from pepfix.analysis.model.worst_run import of_frame, of_member
 from pepfix.analysis.rate import rate
 from pepfix.analysis.result import RateResult, rounded_text
@@ -95,6 +96,10 @@ def solve(
     problem.residual = problem.wrapper.residual = assign_duals(reading, solved.statement, _multipliers(solved))
     problem.wrapper.dual_values = [problem.residual, *(item.eval_dual() for item in [*constraints, *matrices])]
     value = _assign_run(reading, solved)
+    if _is_settled(solved) and not is_closed(value, result.upper, solved.whole.unit, 10 * _QUIET):
+        warnings.warn(
+            f"the points that eval() gives reach only {value:.6g}; a worse run is too long for it", stacklevel=3
+        )
     least = value - tol_dimension_reduction
     for _ in range(int(heuristic[1] or bool(heuristic[0]))):
         gram = problem.get_nb_eigenvalues_and_corrected_matrix(problem.G_value)[2] if heuristic[1] else None
@@ -146,28 +151,35 @@ def _multipliers(solved: Findings) -> Multipliers:
     return found
 
 
-def _short_runs(solved: Findings) -> ModelBracket:
-    """The worst run, unless it is very long and one that gives up a little of the measure has room for shorter ones."""
-    run = solved.runs.run
-    if run is None or solved.stopped or np.abs(run.frame).max(initial=0.0) <= _LONGEST:
-        return solved.runs
-    other = lifted(solved.proof, 2 * _QUIET, Budget(math.inf, math.inf))
-    return other if other and other.run is not None and other.closed(_QUIET) else solved.runs
+def _short_run(solved: Findings) -> tuple[ModelProgram, np.ndarray, np.ndarray]:
+    """The program, frame and scalars of the worst run, or of a shorter one that gives up a little of the measure.
+
+    Where no run passed its check, it is a solver's best point.
+    """
+
+    def is_short(runs: ModelBracket | None) -> bool:
+        return runs is not None and (runs.run is None or np.abs(runs.run.frame).max(initial=0.0) <= _LONGEST)
+
+    runs: ModelBracket | None = solved.runs
+    if not (is_short(runs) or solved.stopped):
+        runs = lifted(solved.proof, 2 * _QUIET, Budget(math.inf, math.inf))
+        runs = runs if runs and runs.run is not None and runs.closed(_QUIET) and is_short(runs) else None
+    if runs is not None and runs.run is not None and _is_settled(solved):
+        return runs.program, runs.run.frame * math.sqrt(runs.run.scale or 0), runs.run.scalars * (runs.run.scale or 0)
+    program, point = solved.whole, None
+    if runs is None or not _is_settled(solved):
+        points = iterates(program, program.pairs[program.first_pairs() | (solved.stopped is None)])
+        short = (point for point in points if np.abs(point.frame).max(initial=0.0) <= _LONGEST)
+        point = min(short, key=lambda p: max(p.complementarity / program.unit, p.residuals), default=None)
+    if point is None:
+        return program, np.zeros((program.order, 1)), np.zeros(program.scalar_count)
+    return program, point.frame, point.scalars
 
 
 def _assign_run(reading: Reading, solved: Findings) -> float:
-    """Give the leaves their values on the worst run, or on a solver's last point if no run passed its check."""
-    runs = _short_runs(solved)
-    program, run = runs.program, runs.run
-    frame, scalars = np.zeros((program.order, 1)), np.zeros(program.scalar_count)
-    if not _is_settled(solved):
-        points = iterates(program, program.pairs[program.first_pairs() | (solved.stopped is None)])
-        if point := min(points, key=lambda p: max(p.complementarity / program.unit, p.residuals), default=None):
-            frame, scalars = point.frame, point.scalars
-    elif run is not None:
-        frame, scalars = run.frame * math.sqrt(run.scale or 0), run.scalars * (run.scale or 0)
+    """Give the leaves their values on the worst run."""
     member = solved.member if solved.member and solved.member.lower >= solved.attained else None
-    found = of_member(solved.statement, member) if member else of_frame(program, frame, scalars)
+    found = of_member(solved.statement, member) if member else of_frame(*_short_run(solved))
     problem, translation = reading.problem, reading.translation
     leaves = PEPit.Point.list_of_leaf_points
     # PEPit expects as many coordinates as there are leaves, and shows the first ones.

@@ -24,7 +24,7 @@ from pepfix.analysis.engine.search import Budget, Progress, Stop, Tighten, affor
 from pepfix.analysis.model.equal_bounds import equal_bounds
 from pepfix.analysis.model.exact_runs import BasisRun, exact_run
 from pepfix.analysis.model.faces import along_scalars, evident_face, resting_face, without_unseen_vectors
-from pepfix.analysis.model.findings import Findings, ModelBracket
+from pepfix.analysis.model.findings import Findings, ModelBracket, has_positive_limit
 from pepfix.analysis.model.float_identities import has_long_floats
 from pepfix.analysis.model.growth import growing_runs
 from pepfix.analysis.model.halves import Half
@@ -62,10 +62,9 @@ def solve(
             if not whole.first_pairs().all() and not len(whole.equality_rows):
                 offer_simple_runs(runs)
             solver.attempt(runs, against)
-            solver.try_members()
+        solver.try_members()
         solver.with_more_digits(program)
         if is_exact:
-            solver.try_members()
             solver.try_equal_bounds()
     except Stop as stop:
         solver.found.stopped = str(stop)
@@ -249,6 +248,7 @@ class _Solver:
         """Round the points of a solver in many digits, and let the checker judge them."""
         found, program, halves = self.found, bracket.program, self.found.halves
         digits, kept = _exact_digits(program), Bracket(program.in_doubles)
+        found.seems_positive |= program.has_measure and dual is not None and has_positive_limit(dual)
         if dual is not None and (upper := halves.rounded_upper(program, dual, digits)):
             if not program.has_measure:
                 found.upper_half = upper

@@ -107,6 +107,8 @@ class ModelWorstCase:
 
 def model_worst_case(solved: Findings) -> ModelWorstCase:
     statement, member = solved.statement, solved.member
+    if member is not None and member.value < solved.lower:
+        member = None
     if member is not None:
         found = of_member(statement, member)
     elif not statement.is_exact or solved.runs.run is None:

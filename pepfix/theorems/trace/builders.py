@@ -160,7 +160,9 @@ class _Tracer(Stepper):
                 self.watcher.refuse(f"has the coefficient {power}, which is no rational function", NoFormula)
         return Trace(
             scheme,
-            (mended if model._tape.has_floats or self.watcher.has_floats else lambda same: same)(hoisted(scheme)),
+            (mended if model._tape.has_rounded_floats or self.watcher.has_floats else lambda same: same)(
+                hoisted(scheme)
+            ),
         )
 
     def guarded(self, value: Any) -> Any:

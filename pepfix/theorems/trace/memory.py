@@ -46,6 +46,13 @@ def _names(code: types.CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(*inner)
 
 
+def _own_attributes(kind: Any) -> frozenset[str]:
+    """The names that a class or its methods mention. Any other attribute was put there from outside."""
+    members = {name: member for base in kind.__mro__ for name, member in vars(base).items()}
+    codes = (member.__code__ for member in members.values() if inspect.isfunction(member))
+    return frozenset([*members, *members.get("__dataclass_fields__", ())]).union(*map(_names, codes))
+
+
 def _of_function(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
     code = function.__code__
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -75,7 +82,11 @@ def _attributes(item: Any) -> Iterator[tuple[str, Any]]:
 def _contents(reached: _Reached) -> Iterator[tuple[str, Any]]:
     """What an object holds, each with a name for a message."""
     item, variable, kind = reached.item, reached.variable, type(reached.item)
-    if issubclass(kind, _INERT) or _package(kind) in ("pepfix", "sympy", "flint"):
+    if issubclass(kind, _INERT) or _package(kind) in ("sympy", "flint"):
+        return
+    if _package(kind) == "pepfix":
+        own = _own_attributes(kind)
+        yield from (pair for pair in getattr(item, "__dict__", {}).items() if pair[0] not in own)
         return
     if inspect.ismodule(item):
         yield from ((name, vars(item)[name]) for name in sorted(reached.names & vars(item).keys()))
@@ -115,7 +126,7 @@ def _hidden(item: Any) -> Any:
 
 
 class Memory:
-    """All that a function can reach, as it is now. A model's own objects are left out, since a step adds to those."""
+    """All that a function can reach, as it is now. What a model itself keeps is left out, since a step adds to it."""
 
     def __init__(self, function: Any) -> None:
         self._seen: dict[Any, tuple[_Reached, list[tuple[str, Any]], Any]] = {}

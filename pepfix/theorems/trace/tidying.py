@@ -8,7 +8,7 @@ from typing import Any
 from pepfix.theorems.scheme import FINISH, SETUP, Call, Form, Name, Phase, Scheme, Vector, added
 from pepfix.theorems.trace.reading import tidy
 
-_ROUNDING = Fraction(1, 10**13)
+_NOISE, _LONG = Fraction(2, 10**14), 10**11
 
 Change = Callable[[Vector], Vector]
 
@@ -66,10 +66,14 @@ def hoisted(scheme: Scheme) -> Scheme:
     return replace(scheme, setup=part(True, setup), finish=part(False, Phase(divisors=old.divisors)))
 
 
+def _looks_rounded(weight: Any) -> bool:
+    return isinstance(weight, Fraction) and min(abs(weight.numerator), weight.denominator) >= _LONG
+
+
 def mended(scheme: Scheme) -> Scheme:
     """The scheme with weights that add up to 0 or 1 wherever float rounding alone keeps them from it.
 
-    Otherwise the solution would be no fixed point of the method. The difference goes to the solution's coefficient.
+    Otherwise the solution would be no fixed point of the method. The largest weight that looks rounded makes up for it.
     """
     if scheme.solution is None or len(solution := scheme.setup.calls[scheme.solution.number].x) != 1:
         return scheme
@@ -81,16 +85,19 @@ def mended(scheme: Scheme) -> Scheme:
         if len(call.g) == 1 and centre not in call.g:
             moves[next(iter(call.g))] = image_moves.get(call.component, 0)
 
+    def move_of(name: Name) -> Any:
+        return states.get(name.number, 0) if name.what == "state" else moves.get(name, 1)
+
     def moved(vector: Vector) -> Any:
-        own = (states.get(name.number, 0) if name.what == "state" else moves.get(name, 1) for name in vector)
-        return tidy(sum(weight * move for weight, move in zip(vector.values(), own, strict=True)))
+        return tidy(sum(weight * move_of(name) for name, weight in vector.items()))
 
     def mend(vector: Vector) -> Vector:
-        total = moved(vector)
-        if isinstance(total, Fraction) and abs(total - round(total)) <= _ROUNDING * (
-            1 + sum(abs(w) for w in vector.values() if isinstance(w, Fraction))
+        shares = {name: abs(w * move_of(name)) for name, w in vector.items() if _looks_rounded(tidy(w * move_of(name)))}
+        if isinstance(total := moved(vector), Fraction) and 0 < abs(total - round(total)) <= _NOISE * sum(
+            shares.values()
         ):
-            return added(vector, {centre: round(total) - total})
+            name = max(shares, key=shares.__getitem__)
+            return added(vector, {name: (round(total) - total) / move_of(name)})
         return vector
 
     states: dict[int, Any] = {}

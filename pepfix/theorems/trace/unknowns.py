@@ -79,8 +79,8 @@ class Watcher:
             return value._formula
         if isinstance(value, sympy.Expr) and not value.is_Float:
             return value
-        self.has_floats |= not isinstance(value, int | Fraction)
-        number = coefficient(int(value) if isinstance(value, bool) else value)[0]
+        number, is_rounded = coefficient(int(value) if isinstance(value, bool) else value)
+        self.has_floats |= is_rounded
         if not isinstance(number, Fraction):
             self.refuse("has a coefficient that is not real")
         return sympy.Rational(number.numerator, number.denominator)
@@ -119,6 +119,28 @@ def _comparison(relation: Any) -> Any:
         return bool(decided)
 
     return method
+
+
+class _Text(str):
+    """That of an unknown. It may be printed, but a real run would have another to compare or look up."""
+
+    watcher: Watcher
+
+    def __new__(cls, formula: sympy.Expr, watcher: Watcher) -> "_Text":
+        text = super().__new__(cls, formula)
+        text.watcher = watcher
+        return text
+
+    def __hash__(self) -> int:
+        self.watcher.note(f"looks the text of {self!s} up")
+        return super().__hash__()
+
+    def __eq__(self, other: object) -> bool:
+        self.watcher.note(f"branches on the text of {self!s}")
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 class Unknown:
@@ -177,4 +199,4 @@ class Unknown:
         self.watcher.refuse(f"looks {self._formula} up in a table or cache", NoFormula)
 
     def __repr__(self) -> str:
-        return str(self._formula)
+        return _Text(self._formula, self.watcher)
