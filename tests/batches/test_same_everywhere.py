@@ -126,6 +126,11 @@ def test_a_linear_rate_is_that_of_what_is_built_in_this_process(elsewhere, halve
     assert [point.upper for point in result.points] == pytest.approx([0.9**2, 0.8**2], abs=1e-3)
 
 
+def test_a_linear_rate_is_searched_for_by_the_workers(elsewhere, monkeypatch):
+    monkeypatch.delattr("pepfix.theorems.search.linear.least_factor")
+    assert not pepfix.sweep(heavy_ball, linear=True, step=[0.5, 1], tol=1e-2, **elsewhere).failures
+
+
 def test_a_pickled_model_has_its_rate_in_another_process():
     models = [descent(3, HALF), descent(3, HALF, inequality=lambda p, q: smooth(p, q)), descent(2000, HALF)]
     script = (

@@ -11,7 +11,7 @@ import pepfix
 from pepfix import square
 from pepfix.theorems.scheme import k, n
 from pepfix.theorems.search.guessing import essential_ratio
-from pepfix.theorems.search.linear import least_factor
+from pepfix.theorems.search.linear import constant_scheme, least_factor
 from tests import theorem_builders as methods
 from tests.theorem_builders import known_theorem, measured
 
@@ -98,8 +98,8 @@ def test_linear_rates(builder, factor):
 def test_polyaks_heavy_ball_has_no_linear_rate():
     theorem = pepfix.prove(methods.polyak, linear=True)
     assert not theorem.verified and theorem.factor is None and "below 1" in theorem.obstacle.statement
-    assert least_factor(methods.polyak) == math.inf
-    assert least_factor(partial(methods.polyak, mu=0.25)) < 1
+    assert least_factor(constant_scheme(methods.polyak)) == math.inf
+    assert least_factor(constant_scheme(partial(methods.polyak, mu=0.25))) < 1
 
 
 def test_a_linear_rate_needs_constant_steps():

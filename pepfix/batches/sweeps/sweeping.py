@@ -5,7 +5,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +28,8 @@ from pepfix.models.model import Model
 
 LINEAR_RATE = "linear rate"
 UNFINISHED = "the sweep was interrupted before this point"
+# About what one point of a linear sweep takes, which decides whether workers pay.
+_LINEAR_SECONDS = 0.15
 _OF_A_MODEL = {"criterion": "measure", "initial": "assumptions"}
 _DIGESTED_POINTS = 64
 
@@ -164,9 +166,7 @@ def sweep(
     }
     tasks: list[Task]
     if linear:
-        # The search for a factor traces the builder itself, which only this process may run.
-        batch = replace(batch, workers=1, scheduler=None)
-        tasks = [functools.partial(_factor_at, point, options) for point in grid]
+        tasks = [Staged(functools.partial(_scheme_at, point), functools.partial(_factor_of, options)) for point in grid]
     else:
         tasks = [Staged(point.method, functools.partial(_rate_of, point.operator, options)) for point in grid]
     seconds_each = np.mean(
@@ -181,7 +181,7 @@ def sweep(
     with batch.session(settings) as session:
         resumed = len(session.records)
         try:
-            session.run(tasks, float(seconds_each))
+            session.run(tasks, _LINEAR_SECONDS if linear else float(seconds_each))
         except KeyboardInterrupt:
             if session.records:
                 raise Interrupted(result()) from None
@@ -213,8 +213,8 @@ def _rate_of(operator: str, options: Mapping[str, Any], method: Method | Model) 
     return {key: float(end) if math.isfinite(end) else None for key, end in ends.items()} | {"status": result.status}
 
 
-def _factor_at(point: GridPoint, options: Mapping[str, Any]) -> Record:
-    from pepfix.theorems.search.linear import least_factor
+def _scheme_at(point: GridPoint) -> object:
+    from pepfix.theorems.search.linear import constant_scheme
 
     def builder(steps: Any) -> Any:
         assert isinstance(point.source, Builder)
@@ -226,7 +226,13 @@ def _factor_at(point: GridPoint, options: Mapping[str, Any]) -> Record:
                 raise error.__context__ from None
             raise
 
-    factor = least_factor(builder, tolerance=options["tol"])
+    return constant_scheme(builder)
+
+
+def _factor_of(options: Mapping[str, Any], scheme: Any) -> Record:
+    from pepfix.theorems.search.linear import least_factor
+
+    factor = least_factor(scheme, tolerance=options["tol"])
     return {"upper": factor, "status": "estimate"} if factor < 1 else {"upper": None, "status": "no factor"}
 
 

@@ -77,11 +77,16 @@ def _factors(
     return found
 
 
-def least_factor(builder: Builder, *, tolerance: float = 1e-6, memories: Sequence[int] = MEMORIES) -> float:
-    """The factor of `prove(builder, linear=True)` in floating point, or infinity if there is none below 1."""
+def constant_scheme(builder: Builder) -> Scheme:
+    """The scheme of a builder whose steps do not change."""
     literal, scheme = traced(builder)
     require_constant(scheme)
     require_agreement(builder, literal, {}, (3,))
+    return scheme
+
+
+def least_factor(scheme: Scheme, *, tolerance: float = 1e-6, memories: Sequence[int] = MEMORIES) -> float:
+    """The factor of `prove(builder, linear=True)` in floating point, or infinity if there is none below 1."""
     with blas_threads(1):
         found = _factors(scheme, _invariants(scheme), memories, tolerance, Clock())
     return found[0][0] if found else math.inf
