@@ -10,6 +10,7 @@ from cvxpy.constraints import ExpCone, PowCone3D
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 from scipy import sparse
 
+from pepfix.conic.cone_form import ConeForm
 from pepfix.conic.cones import Free, Nonnegative, SecondOrder, Semidefinite
 from pepfix.conic.problem import LARGEST_ENTRY, Problem, real_array
 from pepfix.conic.result import Progress, Result
@@ -80,11 +81,13 @@ class PepfixSolver(SCS):
         if warm_start and shape == problem.constraints.shape:
             defaults["start"] = previous
         given = {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
-        options = defaults | self._options | _known(given)
-        result = solve(problem, **options)
+        options, form = self._options | _known(given), ConeForm(problem, constrained=len(data["b"]) > 0)
+        if "start" in options:
+            options["start"] = form.as_start(options["start"])
+        result = solve(problem, **defaults | options)
         if result.status == "solved":
             cache[self.name()] = (problem.constraints.shape, result.solution)
-        return _as_scs_answer(result, options.get("tol", _DEFAULT_TOL))
+        return _as_scs_answer(result, options.get("tol", _DEFAULT_TOL)) | {"result": form.shown(result)}
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         inverted = super().invert(solution, inverse_data)
@@ -134,7 +137,6 @@ def _as_scs_answer(result: Result, tol: float) -> dict[str, Any]:
         "x": point.y,
         "y": point.x,
         "info": info | {"solve_time": 1e3 * result.seconds, "setup_time": 0.0},
-        "result": result,
     }
 
 

@@ -132,6 +132,9 @@ class Driver:
             # That residual ignores a shift of the origin, which can make x ≥ 10⁸ + 1 and x ≤ 10⁸ look compatible.
             converged = residual <= max(_UNCONVERGED, self._tol**0.25)
             return measures.error <= (self._tol if converged else max(_FAR_MORE * self._tol, 1e-15))
+        if self._posing.question.given.generated:
+            # A modelling layer's `optimal` does not say which rule was asked for, so it means the same under both.
+            return max(residual, measures.error) <= self._tol
         # Rule (320) cannot see rows that contradict each other, nor a residual that large data or rounding hide.
         root = max(self._tol, 1e-9) ** 0.5
         return residual <= self._tol and measures.primal_residual <= root and measures.scaled_error <= 10 * root

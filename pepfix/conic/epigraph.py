@@ -72,10 +72,13 @@ class Epigraph:
             y[self._terms], x[self._defining] = w / self._roots, self._roots * prices / self._pivots
         return Solution(x, y, s)
 
-    def lift(self, start: Solution) -> Solution:
-        """As a solution of `problem`, with the square tight."""
+    def lift(self, start: Solution, *, ray: bool = False) -> Solution:
+        """As a solution of `problem`, with the square tight, or as a ray, along which the square is zero."""
         if self.problem is self._given:
             return start
+        if ray:
+            x, s = (np.pad(part[self._places], (0, len(self._offset) + 2)) for part in (start.x, start.s))
+            return Solution(x, np.append(start.y[self._rows], 0.0), s)
         w = self._offset - self._body @ start.y[self._rows]
         t = w @ w / 2
         x, s = np.concatenate([start.x[self._places], [t], -w, [1.0]]), np.append(start.s[self._places], [1.0, *w, t])

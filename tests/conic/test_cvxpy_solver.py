@@ -70,3 +70,25 @@ def test_what_it_cannot_do_is_refused():
         cp.Problem(cp.Minimize(cp.exp(x)), [x >= 0]).solve(solver=PepfixSolver())
     with pytest.raises(InputError, match="eps"):
         PepfixSolver(eps=1e-3)
+
+
+@pytest.mark.parametrize("constrained", [True, False])
+def test_the_result_has_a_quadratic_objective_as_one_more_cone(constrained):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(x**2 - 6 * x), [x <= 2] * constrained)
+    problem.solve(solver=PepfixSolver(tol=1e-9))
+    result, best = problem.solver_stats.extra_stats, 2 if constrained else 3
+    square = 2 * best**2
+    cone = np.array([1 + square, 1 - square, 2 * square**0.5])
+    assert result.solution.y == pytest.approx([best, square], abs=1e-3)
+    assert result.solution.s == pytest.approx([*[0] * constrained, *cone], abs=1e-3)
+    assert result.solution.x == pytest.approx([*[2] * constrained, *cone * [1, -1, -1] / 4], abs=1e-3)
+    problem.solve(solver=PepfixSolver(start=result))
+    assert problem.solver_stats.num_iters == 1
+
+
+def test_optimal_means_the_same_under_the_fixed_point_rule():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(x[1] - x[0]), [x[0] <= 2**25, x[1] >= 2**25 + 1 / 16, x[0] >= 0, x[1] <= 2**26])
+    assert problem.solve(solver=PepfixSolver(stop="fixed-point")) == pytest.approx(1 / 16, abs=1e-5)
+    assert problem.status == "optimal"
