@@ -221,3 +221,45 @@ def test_results_and_problems_can_be_pickled():
         problem, again = pickle.loads(pickle.dumps((problem, result)))
         assert again.summary() == result.summary() and np.array_equal(again.solution.x, result.solution.x)
         assert solve(problem, method=method, start=again).status == result.status
+
+
+def polynomial_fit(first, last, columns):
+    """Of the powers in `columns`, and its least misfit, which a shift and a scale of the abscissa do not change."""
+    data, powers = np.random.default_rng(1).standard_normal(12), max(columns) + 1
+    matrix = np.vander(np.linspace(first, last, 12), powers)[:, columns]
+    least = np.linalg.lstsq(np.vander(np.linspace(-1, 1, 12), powers), data)[1][0] ** 0.5
+    return cp.Problem(cp.Minimize(cp.norm(matrix @ cp.Variable(len(columns)) - data))), least
+
+
+@pytest.mark.parametrize("repeated", [[], [0]])
+@pytest.mark.parametrize(("first", "last", "powers"), [(2000, 2000.125, 3), (10, 10.15, 4), (2000, 2020, 4)])
+def test_a_fit_loses_none_of_its_nearly_collinear_variables(first, last, powers, repeated):
+    problem, least = polynomial_fit(first, last, [*range(powers), *repeated])
+    assert problem.solve(solver=PepfixSolver()) == pytest.approx(least, rel=1e-5)
+    assert problem.status == "optimal"
+
+
+def test_a_warm_start_with_nearly_collinear_variables():
+    problem, solver = polynomial_fit(1950, 2020, range(4))[0], PepfixSolver()
+    problem.solve(solver=solver)
+    problem.solve(solver=solver, warm_start=True)
+    assert problem.solver_stats.num_iters == 1
+
+
+def test_a_fit_beyond_double_precision_is_not_solved_without_a_variable():
+    with pytest.raises(cp.SolverError):
+        polynomial_fit(2000, 2020, range(7))[0].solve(solver=PepfixSolver())
+
+
+@pytest.mark.parametrize("side", ["rhs", "cost"])
+def test_the_bundle_method_overlooks_no_tiny_cost(side):
+    """A variable with the cost 1e-12 can go to 1e14, which changes the optimum of 1 by 100."""
+    matrix, trace, nothing = svec(np.array([[2.0, 1], [1, 2]])), svec(np.eye(2)), np.zeros(3)
+    if side == "rhs":
+        cost, rows, rhs, value = [*matrix, 1e14, 0], [[*trace, 0, 1], [*nothing, 1, -1]], [1, 1e-12], 101
+    else:
+        rows = [[*trace, 0, 0, 0], [*nothing, 1, 1, 0], [-1, 0, 0, 1, 0, -1]]
+        cost, rhs, value = [*matrix, -1e-12, 0, 0], [1, 1e14, 0], -99
+    problem = Problem(cost, rows, rhs, [Semidefinite(2), Nonnegative(len(cost) - 3)])
+    result = solve(problem, method="bundle", max_iterations=30)
+    assert result.status != "solved" or result.objective == pytest.approx(value, rel=1e-4)

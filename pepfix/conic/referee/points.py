@@ -73,9 +73,7 @@ class Yardstick:
         dual = usual_error(unmet, problem.dense_cost, (lifted, s), (s, y))
         objectives = float(problem.dense_cost @ x + y @ gradient / 2), float(problem.rhs @ y - y @ gradient / 2)
         objective_terms = np.abs(problem.rhs) @ np.abs(y) if problem.dual_form else np.abs(problem.dense_cost * x).sum()
-        effect = abs(y @ missed) + abs(x @ unmet)
-        effect += _overlooked(missed, row_terms, problem.rhs, self._y_ranges)
-        effect += _overlooked(unmet[diagonal], index_terms, problem.dense_cost[diagonal], self._x_ranges)
+        effect = abs(y @ missed) + abs(x @ unmet) + self.overlooked(missed, row_terms, unmet[diagonal], index_terms)
         x_outside, s_outside = self._relative_distances(solution, weights) if cones else (0.0, 0.0)
         errors = [
             primal,
@@ -128,6 +126,13 @@ class Yardstick:
     def x_weights(self, diagonal: np.ndarray) -> np.ndarray:
         return 1 / np.sqrt(np.minimum(self._hints.x, 1.0) + diagonal)
 
+    def overlooked(
+        self, missed: np.ndarray, row_terms: np.ndarray, unmet: np.ndarray, index_terms: np.ndarray
+    ) -> float:
+        """What the costs that pass only by the floor can gain. One of 1e-12 matters if its variable can go to 1e13."""
+        by_rows = _gain(missed, row_terms, self._question.problem.rhs, self._y_ranges)
+        return by_rows + _gain(unmet, index_terms, self._question.bounds.limit, self._x_ranges)
+
     def objective_error(self, primal: float, dual: float, effect: float, terms: float = 0.0) -> float:
         """Relative to the objective with its constant, and without. `effect` is what the residuals can change in it."""
         errors = []
@@ -160,7 +165,6 @@ def usual_error(
     return max(by_scs, norm(residual) / max(1.0, data_size + sum(map(norm, variables))))
 
 
-def _overlooked(residual: np.ndarray, terms: np.ndarray, costs: np.ndarray, ranges: np.ndarray) -> float:
-    """What the costs that pass only by the floor can gain. One of 1e-12 matters if its variable can go to 1e13."""
+def _gain(residual: np.ndarray, terms: np.ndarray, costs: np.ndarray, ranges: np.ndarray) -> float:
     unmet = np.abs(residual) > _UNMET * (np.abs(costs) + terms)
     return float(np.minimum(np.abs(residual), np.abs(costs))[unmet] @ ranges[unmet])

@@ -18,6 +18,7 @@ from pepfix.conic.units.choice import Plan, Units, choose_units
 from pepfix.conic.units.cleaning import cleaned_point, cleaned_rays, completed_ray
 from pepfix.conic.units.loose_bounds import most_used, used_shares
 from pepfix.conic.units.rescaling import Rescaling, Scaling
+from pepfix.conic.units.row_basis import RowBasis
 
 _MOST_REBALANCES = 4
 # In bits: the least change in the balance of a square that is worth a run, and the most that one iterate can justify.
@@ -58,14 +59,18 @@ class Posing:
         self.rescaling = Rescaling(self.linear, self.data, self.bounds, self.units, scaling)
         scaled = self.rescaling.problem
         self._turn = question.turn if scaled is question.problem else Turn.of_turned(scaled)
-        self.posed = self._turn.plain
+        # Rows that are the user's constraints may well be redundant but for rounded data, so they stay as they are.
+        self._basis = RowBasis(self._turn.plain, wanted=scaling == "full" and scaled.dual_form)
+        self.posed = self._basis.problem
         self.yardstick = self._yardstick([self.units, self._first_units])
         self._has_large_units = any((side.floor > _LARGE_UNIT).any() for side in (self.units.rhs, self.units.cost))
         self._loose = self.units.aside.without(self.bounds.vacuous)
         self.next_plan: Plan | None = None
 
     def pose(self, start: Solution | None) -> Solution | None:
-        return None if start is None else self._turn.to_plain(self.rescaling.from_given(self._lifted(start)))
+        if start is None:
+            return None
+        return self._basis.from_given(self._turn.to_plain(self.rescaling.from_given(self._lifted(start))))
 
     def measure(self, offer: Solution, residual: float, *, cones: bool = True) -> tuple[Solution, Measures]:
         """The user's solution, and its measures. With `cones` they include the distances to the cones.
@@ -221,7 +226,7 @@ class Posing:
         return Yardstick(self.question, hints)
 
     def _unscaled(self, offer: Solution, *, ray: bool = False) -> Solution:
-        return self.rescaling.to_given(self._turn.to_turned(offer), ray=ray)
+        return self.rescaling.to_given(self._turn.to_turned(self._basis.to_given(offer)), ray=ray)
 
     def _lifted(self, start: Solution) -> Solution:
         return self._epigraph.lift(self.question.turn.to_turned(start))

@@ -49,7 +49,8 @@ class LowRankJudge:
         outside = np.where(form.free | (form.nonnegative & (scalars > 0)), 0.0, np.abs(scalars))
         outside *= stick.x_weights(diagonal)[~self._in_matrix] ** 2
         lifted = self._join(form.cost.diagonal() - matrix.diagonal(), form.scalar_cost - slacks)
-        weights = stick.index_weights(stick.index_terms(y, lifted))
+        row_terms, index_terms = stick.row_terms(diagonal, missed + form.rhs), stick.index_terms(y, lifted)
+        weights = stick.index_weights(index_terms)
         violation = np.abs(form.dual_violation(slacks))
         rows = weights[self._in_matrix]
         if (block := negative * rows.max() ** 2) > self._tol:
@@ -58,11 +59,14 @@ class LowRankJudge:
         effect = (
             abs(y @ missed) + np.abs(scalars) @ violation + block * (diagonal[self._in_matrix] @ (rows + 1e-150) ** -2)
         )
+        effect += stick.overlooked(
+            missed, row_terms, self._join(np.maximum(-matrix.diagonal(), 0.0), violation), index_terms
+        )
         slack = np.append(matrix.data, slacks)
         errors = (
             usual_error(np.append(violation, negative), posing.data.cost.value, (slack,), (slack, y)),
             usual_error(missed, form.rhs, (missed + form.rhs,), (diagonal, y)),
-            stick.row_error(missed, stick.row_terms(diagonal, missed + form.rhs)),
+            stick.row_error(missed, row_terms),
             float(outside.max(initial=0.0)),
             dual_error,
             stick.objective_error(measures.objective, measures.dual_objective, float(effect)),
