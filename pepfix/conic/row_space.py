@@ -39,7 +39,10 @@ class RowSpace:
         self._scale = np.ones(1)
         self.forward: LinearMap = constraints.dot
         self.adjoint: LinearMap = constraints.T.dot if sparse.issparse(constraints) else constraints.rmatvec
-        if isinstance(constraints, OrthonormalRows) or not constraints.shape[0]:
+        if isinstance(constraints, OrthonormalRows):
+            # SciPy's checks of each argument cost as much as a small product.
+            self.kind, self.forward, self.adjoint = "identity", constraints._matvec, constraints._rmatvec
+        elif not constraints.shape[0]:
             self.kind = "identity"
         elif sparse.issparse(constraints):
             self.kind = self._factorise(constraints)

@@ -45,14 +45,15 @@ class MatrixCone(Cone):
         return packed_position(self.order, np.arange(self.order)[:, None], np.arange(self.order))
 
     def pack(self, matrix: np.ndarray) -> np.ndarray:
-        packed = matrix.reshape(*matrix.shape[:-2], -1).take(self._upper, axis=-1) * SQRT2
+        # Here and in `unpack` no index is out of range, and "wrap" saves the test for that.
+        packed = matrix.reshape(*matrix.shape[:-2], -1).take(self._upper, axis=-1, mode="wrap") * SQRT2
         packed[..., self.diagonal] = matrix.diagonal(axis1=-2, axis2=-1)
         return packed
 
     def unpack(self, packed: np.ndarray) -> np.ndarray:
         entries = packed * (1 / SQRT2)
         entries[..., self.diagonal] = packed[..., self.diagonal]
-        return entries.take(self._full, axis=-1)
+        return entries.take(self._full, axis=-1, mode="wrap")
 
 
 def packed_position(order: int | np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

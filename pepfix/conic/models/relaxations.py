@@ -90,20 +90,27 @@ class _StableSetRows(OrthonormalRows):
         super().__init__(float, (1 + len(edges) + len(linked), block.dimension + len(linked)))
         self._block, self._edges, self._linked = block, edges, linked
         self._trace_weight = 1 / math.sqrt(block.order)
+        # An entry of X for each row, so that one pass reads them all. The trace's only holds its place.
+        self._read = np.concatenate([[0], edges, linked])
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
-        x = x.ravel()
-        trace = x.take(self._block.diagonal).sum(keepdims=True) * self._trace_weight
-        links = _ENTRY * x.take(self._linked) - _SLACK * x[self._block.dimension :]
-        return np.concatenate([trace, x.take(self._edges), links])
+        x = np.asarray(x, float).ravel()
+        y = x.take(self._read)
+        y[0] = x[self._block.diagonal].sum() * self._trace_weight
+        if self._linked.size:
+            links = y[1 + len(self._edges) :]
+            links *= _ENTRY
+            links -= _SLACK * x[self._block.dimension :]
+        return y
 
     def _rmatvec(self, y: np.ndarray) -> np.ndarray:
         y, x = y.ravel(), np.zeros(self.shape[1])
         first_link = 1 + len(self._edges)
         x[self._block.diagonal] = y[0] * self._trace_weight
         x[self._edges] = y[1:first_link]
-        x[self._linked] = _ENTRY * y[first_link:]
-        x[self._block.dimension :] = -_SLACK * y[first_link:]
+        if self._linked.size:
+            x[self._linked] = _ENTRY * y[first_link:]
+            x[self._block.dimension :] = -_SLACK * y[first_link:]
         return x
 
     def tocsr(self) -> Any:

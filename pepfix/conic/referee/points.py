@@ -166,5 +166,7 @@ def usual_error(
 
 
 def _gain(residual: np.ndarray, terms: np.ndarray, costs: np.ndarray, ranges: np.ndarray) -> float:
+    if not ranges.any():
+        return 0.0
     unmet = np.abs(residual) > _UNMET * (np.abs(costs) + terms)
     return float(np.minimum(np.abs(residual), np.abs(costs))[unmet] @ ranges[unmet])
