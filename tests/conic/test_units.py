@@ -239,6 +239,14 @@ def test_a_fit_loses_none_of_its_nearly_collinear_variables(first, last, powers,
     assert problem.status == "optimal"
 
 
+def test_nearly_collinear_free_variables_in_the_primal_form():
+    data, matrix = np.random.default_rng(1).standard_normal(12), np.vander(np.linspace(100, 100.2, 12), 4)
+    least = np.linalg.lstsq(np.vander(np.linspace(-1, 1, 12), 4), data)[1][0] ** 0.5
+    rows = np.hstack([matrix, np.eye(13)[1:]])
+    result = solve(Problem(np.eye(17)[4], rows, data, [Free(4), SecondOrder(13)]), max_iterations=300)
+    assert (result.status, result.objective) == ("solved", pytest.approx(least, rel=1e-5))
+
+
 def test_a_warm_start_with_nearly_collinear_variables():
     problem, solver = polynomial_fit(1950, 2020, range(4))[0], PepfixSolver()
     problem.solve(solver=solver)

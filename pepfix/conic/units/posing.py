@@ -16,9 +16,9 @@ from pepfix.conic.result import Measures, Solution
 from pepfix.conic.squares import Turn
 from pepfix.conic.units.choice import Plan, Units, choose_units
 from pepfix.conic.units.cleaning import cleaned_point, cleaned_rays, completed_ray
+from pepfix.conic.units.collinear import Basis
 from pepfix.conic.units.loose_bounds import most_used, used_shares
 from pepfix.conic.units.rescaling import Rescaling, Scaling
-from pepfix.conic.units.row_basis import RowBasis
 
 _MOST_REBALANCES = 4
 # In bits: the least change in the balance of a square that is worth a run, and the most that one iterate can justify.
@@ -59,8 +59,7 @@ class Posing:
         self.rescaling = Rescaling(self.linear, self.data, self.bounds, self.units, scaling)
         scaled = self.rescaling.problem
         self._turn = question.turn if scaled is question.problem else Turn.of_turned(scaled)
-        # Rows that are the user's constraints may well be redundant but for rounded data, so they stay as they are.
-        self._basis = RowBasis(self._turn.plain, wanted=scaling == "full" and scaled.dual_form)
+        self._basis = Basis(self._turn.plain, wanted=scaling == "full")
         self.posed = self._basis.problem
         self.yardstick = self._yardstick([self.units, self._first_units])
         self._has_large_units = any((side.floor > _LARGE_UNIT).any() for side in (self.units.rhs, self.units.cost))

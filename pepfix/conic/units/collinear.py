@@ -1,6 +1,6 @@
-"""Other variables y in place of those that are nearly collinear, as the powers of a calendar year are in a fit.
+"""Other variables in place of those that are nearly collinear, as the powers of a calendar year are in a fit.
 
-Every solver works with AA*, which squares the angle between two rows, and so takes one of 1e-8 for zero.
+Every solver works with normal equations, which square the angle between two variables, and so takes 1e-8 for zero.
 It then solves the problem without one of its variables, and that point can meet every equation to the tolerance.
 """
 
@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import spsolve
 
+from pepfix.conic.cones import Free
 from pepfix.conic.problem import Problem
 from pepfix.conic.result import Solution
 
@@ -25,27 +26,40 @@ _OWN = 1e-2
 _MOST_ROWS, _MOST_ENTRIES = 1000, 10_000_000
 
 
-class RowBasis:
-    """`problem` is the given one with TA and Tb, where T replaces each weak row by its new direction, of length 1."""
+class Basis:
+    """`problem` is the given one in new free variables v′, with v = Tᵀv′.
+
+    These are the user's own: y in the dual form, and otherwise the free entries of X. Constraints stay as they are,
+    since they may well be redundant but for rounded data.
+    """
 
     def __init__(self, given: Problem, *, wanted: bool) -> None:
-        self.problem = given
-        self._change = _change(given.constraints) if wanted and sparse.issparse(given.constraints) else None
-        if self._change is not None:
-            constraints, rhs = self._change @ given.constraints, self._change @ given.rhs
-            self.problem = dataclasses.replace(given, constraints=constraints, rhs=rhs)
+        self.problem, self._name, self._change = given, "y" if given.dual_form else "x", None
+        if not (wanted and sparse.issparse(matrix := given.constraints)):
+            return
+        if given.dual_form:
+            self._change = change = _change(matrix)
+            if change is not None:
+                self.problem = dataclasses.replace(given, constraints=change @ matrix, rhs=change @ given.rhs)
+        elif any(is_free := [isinstance(cone, Free) for cone in given.cones]):
+            free = np.repeat(is_free, [cone.dimension for cone in given.cones])
+            self._change = change = _change(sparse.csr_array(matrix.multiply(free).T))
+            if change is not None:
+                self.problem = dataclasses.replace(given, constraints=matrix @ change.T, cost=change @ given.dense_cost)
 
     def to_given(self, solution: Solution) -> Solution:
-        return solution if self._change is None else dataclasses.replace(solution, y=self._change.T @ solution.y)
+        if self._change is None:
+            return solution
+        return dataclasses.replace(solution, **{self._name: self._change.T @ getattr(solution, self._name)})
 
     def from_given(self, solution: Solution) -> Solution:
         if self._change is None:
             return solution
-        return dataclasses.replace(solution, y=spsolve(self._change.T, solution.y))
+        return dataclasses.replace(solution, **{self._name: spsolve(self._change.T, getattr(solution, self._name))})
 
 
 def _change(matrix: Any) -> Any:
-    """T, or None if no row is weak."""
+    """The T that replaces each weak row by its new direction, of length 1, or None. A row stands for a variable."""
     rows, lengths = _entangled(matrix)
     if not 1 < len(rows) <= _MOST_ROWS:
         return None
