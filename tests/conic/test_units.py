@@ -247,6 +247,13 @@ def test_nearly_collinear_free_variables_in_the_primal_form():
     assert (result.status, result.objective) == ("solved", pytest.approx(least, rel=1e-5))
 
 
+def test_rounding_hides_no_error_in_a_thin_wedge():
+    """Its tip is at 2⁴³, where the constraints cannot be evaluated well enough to place it."""
+    rows = [[1, -(1 + 2.0**-43)], [-1, 1]]
+    result = solve(Problem([-1, 0], rows, [-1, 0], [Nonnegative(2)], dual_form=True), max_iterations=300)
+    assert result.status == "stalled" or result.dual_objective == pytest.approx(-(2.0**43), rel=1e-5)
+
+
 def test_a_warm_start_with_nearly_collinear_variables():
     problem, solver = polynomial_fit(1950, 2020, range(4))[0], PepfixSolver()
     problem.solve(solver=solver)

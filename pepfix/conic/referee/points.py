@@ -74,6 +74,8 @@ class Yardstick:
         objectives = float(problem.dense_cost @ x + y @ gradient / 2), float(problem.rhs @ y - y @ gradient / 2)
         objective_terms = np.abs(problem.rhs) @ np.abs(y) if problem.dual_form else np.abs(problem.dense_cost * x).sum()
         effect = abs(y @ missed) + abs(x @ unmet) + self.overlooked(missed, row_terms, unmet[diagonal], index_terms)
+        # Rounding hides this much of the residuals, which matters where both X and y are huge.
+        effect += math.ulp(np.abs(y) @ row_terms)
         x_outside, s_outside = self._relative_distances(solution, weights) if cones else (0.0, 0.0)
         errors = [
             primal,
