@@ -3,6 +3,7 @@
 import hashlib
 
 from pepfix.models.algebra import Point, Scalar
+from pepfix.models.exactness import Real
 from pepfix.models.model import Model, statement_of
 from pepfix.models.tape import Number
 
@@ -35,6 +36,8 @@ def model_contents(model: Model) -> object:
         [(plain(item.scalar), item.is_equality) for item in statement.assumptions],
         list(map(plain, statement.measures)),
         [[list(map(plain, row)) for row in matrix.entries] for matrix in statement.matrices],
+        # Stored digests are all of models in which every run is real.
+        *([] if statement.real is Real.ALL else [statement.real.name]),
     )
 
 

@@ -18,7 +18,7 @@ _REASONS = {
     "interrupted": "the search was interrupted",
     "precision": "the solver's precision ran out. More digits may close the bracket: allow them more time with "
     "--time-limit, or ask for them with --digits 10. Fewer steps, or fractions in place of floats, help too",
-    "class": "the class's inequalities are only necessary, so only a linear member counts as a lower bound",
+    "class": "the inequalities of a class or step are only necessary, so only a linear member counts as a lower bound",
 }
 
 

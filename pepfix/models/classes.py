@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
@@ -107,6 +107,8 @@ class Class:
     mu = −L unless they are symmetric, and no conditions. A general one is followed by the record of its transpose."""
     is_imported: bool = field(default=False, repr=False)
     """Whether it stands in for a class of PEPit that pepfix has no inequalities for."""
+    properties: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """The constants, or None, of what it has beyond its conditions. The model assumes these at each evaluation."""
 
     def __str__(self) -> str:
         names = {"mu": self.mu, "L": self.L, "lipschitz": self.lipschitz, "diameter": self.diameter}
@@ -114,6 +116,7 @@ class Class:
             beta = "comonotone" if self.beta is not None and holds(self.beta < 0) else "cocoercive"
             names = {"monotone": self.mu, "lipschitz": self.lipschitz, beta: self.beta}
         parts = [f"{name} = {value}" for name, value in names.items() if value is not None]
+        parts += [name if value is None else f"{name} = {value}" for name, value in self.properties.items()]
         parts += ["its own inequalities"] * bool(self.stated)
         return ("convex set" if self.kind == "indicator" else self.kind) + f" with {', '.join(parts)}" * bool(parts)
 
@@ -265,12 +268,14 @@ def _require_nonnegative(value: Number | None, name: str) -> None:
         raise InputError(f"the class is empty: {name} = {value} is negative")
 
 
-def stated_conditions(inequality: Callable[[Evaluation, Evaluation], Any] | None) -> tuple[Condition, ...]:
+def stated_conditions(
+    inequality: Callable[[Evaluation, Evaluation], Any] | None, name: str = "inequality"
+) -> tuple[Condition, ...]:
     """The conditions that a user's function states, found by calling it once on two placeholders."""
     if inequality is None:
         return ()
     if not callable(inequality):
-        raise InputError("inequality must be a function of two evaluations, each with .x, .g and .f")
+        raise InputError(f"{name} must be a function of two evaluations, each with .x, .g and .f")
     tape = Tape()
 
     def placeholder() -> Evaluation:
@@ -280,7 +285,7 @@ def stated_conditions(inequality: Callable[[Evaluation, Evaluation], Any] | None
     returned = inequality(placeholder(), placeholder())
     constraints = returned if isinstance(returned, Sequence) else [returned]
     if not all(isinstance(item, Constraint) and item.scalar.tape is tape for item in constraints):
-        raise InputError("a class's inequality must return a <= b or a >= b, or a list of them, in its two arguments")
+        raise InputError(f"a class's {name} must return a <= b or a >= b, or a list of them, in its two arguments")
     if any(item.is_equality for item in constraints):
         raise InputError("a class is stated by inequalities; state equations with model.assume")
     rows = Expansion(tape.nodes)

@@ -14,8 +14,9 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from pepfix.models.algebra import Constraint, Derived, MatrixConstraint, Point, square
+from pepfix.models.spans import Span
 from pepfix.models.statement import Record
-from pepfix.models.tape import Expansion, Row, combined
+from pepfix.models.tape import Expansion
 
 _Columns = dict[int, tuple[Point, Point]]
 
@@ -52,14 +53,7 @@ def linear_constraints(records: Sequence[Record], rows: Expansion) -> tuple[list
 
 def dependent_points(columns: _Columns, rows: Expansion) -> Iterator[tuple[int, Point]]:
     """Each x that is a combination of earlier ones, with its g less the same combination of theirs."""
-    reduced: dict[int, tuple[Row, Point]] = {}
+    span = Span(rows)
     for index, (x, g) in columns.items():
-        row = combined([(x.scale, rows[x.node])])
-        while row.numerators and (pivot := max(row.numerators)) in reduced:
-            other, image = reduced[pivot]
-            factor = Fraction(row.numerators[pivot] * other.denominator, row.denominator * other.numerators[pivot])
-            row, g = combined([(1, row), (-factor, other)]), g - factor * image
-        if row.numerators:
-            reduced[pivot] = row, g
-        else:
-            yield index, g
+        if (excess := span.add([x], [g])) is not None:
+            yield index, excess[0]

@@ -1,16 +1,22 @@
 """Functions and operators of a model: their evaluations, sums, multiples and implicit steps."""
 
 import math
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from pepfix.errors import InputError
 from pepfix.methods.symbols import has_symbols
-from pepfix.models.algebra import Linear, Point, Scalar, number, reciprocal, refusal, square
+from pepfix.models.algebra import Constraint, Linear, Point, Scalar, number, reciprocal, refusal, square
 from pepfix.models.classes import Class, Evaluation, holds
+from pepfix.models.exactness import Relaxed
+from pepfix.models.ledger import Ledger
 from pepfix.models.tape import Number, Tape
 
 MAX_VECTORS = 500_000
+
+Rule = Callable[["Component", Evaluation], list[Constraint] | None]
+"""What a property assumes at one evaluation, or None while it waits for the component's solution."""
 
 
 class Fresh(NamedTuple):
@@ -33,11 +39,24 @@ def new_scalar(tape: Tape) -> Scalar:
     return Scalar(tape, values={tape.new_scalar(): 1})
 
 
+def allowance(value: Any, name: str, tape: Tape) -> Scalar:
+    """A bound on an error or a variance, which is a number or a scalar of the model."""
+    if isinstance(value, Linear) and not isinstance(value, Scalar):
+        raise InputError(f"{name} must be a number or a scalar, not a {type(value).__name__.lower()}")
+    bound = Scalar(tape) + value
+    if not (bound.products or bound.values) and holds(bound.constant < 0):
+        raise InputError(f"{name} must not be negative, and is {bound.constant}")
+    return bound
+
+
 class Component:
     """One unknown member of a class, and what has been asked of it."""
 
-    def __init__(self, tape: Tape, name: str, class_: Class) -> None:
-        self.tape, self.name, self.class_ = tape, name, class_
+    def __init__(self, ledger: Ledger, name: str, class_: Class, rules: Sequence[Rule] = ()) -> None:
+        tape = ledger.tape
+        self.tape, self.ledger, self.name, self.class_, self.rules = tape, ledger, name, class_, rules
+        self._assumed: dict[tuple[int, int, int], list[Constraint]] = {}
+        """What each rule has said of each x and g."""
         self.evaluations: list[Evaluation] = []
         self.fresh: list[Fresh | None] = []
         self.solution: int | None = None
@@ -62,7 +81,31 @@ class Component:
         self.evaluations.append(Evaluation(x, g, f))
         self.fresh.append(fresh)
         self._at.setdefault(fingerprint, self.evaluations[-1])
-        return self.evaluations[-1]
+        return self._requested(self.evaluations[-1])
+
+    def _requested(self, item: Evaluation) -> Evaluation:
+        # A traced step cannot know whether an earlier one has asked too, so each step assumes for itself.
+        if self.ledger.is_first_request((self.name, item.x.term, item.g.term), item.g):
+            self._apply_rules(item)
+        return item
+
+    def _apply_rules(self, item: Evaluation) -> None:
+        for number_, rule in enumerate(self.rules):
+            key = number_, item.x.fingerprint, item.g.fingerprint
+            if key not in self._assumed and (found := rule(self, item)) is not None:
+                self._assumed[key] = found
+            self.ledger.assumptions += self._assumed.get(key, [])
+
+    def set_solution(self) -> None:
+        """The newest evaluation is at a zero or fixed point. Only the first such counts."""
+        if self.solution is None:
+            self.solution = len(self.evaluations) - 1
+            for item in self.evaluations if self.waits_for_solution else ():
+                self._apply_rules(item)
+
+    @property
+    def waits_for_solution(self) -> bool:
+        return bool(self.rules and self.evaluations and not self._assumed)
 
     def _new_value(self, x: Point, g: Point) -> Scalar:
         if self._level is not None and self.intercept is not None:
@@ -75,7 +118,7 @@ class Component:
     def at(self, x: Point, *, anew: bool = False) -> Evaluation:
         known = self._at.get(x.fingerprint)
         if known is not None and (self.class_.single_valued or self.intercept is not None or not anew):
-            return known
+            return self._requested(known)
         if self.intercept is not None:
             return self.record(x, self.intercept + self.class_.slope * x)
         if anew and not self.class_.single_valued:
@@ -174,9 +217,22 @@ class Oracle(Linear):
         least = self._least_slope()
         return least is not None and least != -math.inf and holds(1 + step * least > 0)
 
-    def solution(self, slope: Number) -> tuple[Point, Scalar | None]:
-        """A point with slope · x + image = 0, and a square that must vanish if the parts leave no other way."""
-        unknown, slope, target = self._unknown_parts(slope, Point(self.tape))
+    @property
+    def _ledger(self) -> Ledger:
+        if not self.parts:
+            raise InputError("the function is 0, as its terms cancel")
+        return next(iter(self.parts)).ledger
+
+    def solution(self, slope: Number) -> Point:
+        """A point with slope · x + image = 0."""
+        x = self._preimage(slope, Point(self.tape))
+        for part in self.parts:
+            part.set_solution()
+        return x
+
+    def _preimage(self, slope: Number, target: Point) -> Point:
+        """A point with slope · x + image = target."""
+        unknown, slope, target = self._unknown_parts(slope, target)
         x = new_point(self.tape) if unknown or slope == 0 else target / slope
         missing = target - slope * x
         for count, (part, weight) in enumerate(unknown.items(), 1):
@@ -184,10 +240,9 @@ class Oracle(Linear):
             missing = missing - weight * g
             part.record(x, g)
         self._image(x)
-        for part in self.parts:
-            if part.solution is None:
-                part.solution = len(part.evaluations) - 1
-        return x, square(missing) if missing.fingerprint else None
+        if missing.fingerprint and self.parts:
+            self._ledger.assumptions.append(square(missing) <= 0)
+        return x
 
     # These are PEPit's names.
     stationary_point = refusal("a point at which f is stationary is model.zero(f)")
@@ -208,13 +263,60 @@ class Function(Oracle):
         """A subgradient at x: the one on record, if there is one."""
         return self._image(x)
 
-    def subgradient(self, x: Point) -> Point:
-        """A subgradient at x that need not be the one on record."""
-        return self._image(x, anew=True)
+    def subgradient(self, x: Point, *, error: Any = None) -> Point:
+        """A subgradient at x that need not be the one on record.
+
+        With an `error`, a number or a scalar, it is any g with f(y) ≥ f(x) + ⟨g, y − x⟩ − error for all y.
+        """
+        if error is None:
+            return self._image(x, anew=True)
+        x, bound = self._point(x), allowance(error, "error", self.tape)
+        self._require_convex("a subgradient with an error")
+        # The y at which that inequality is sharpest has g as a true subgradient.
+        touch = new_point(self.tape)
+        self._ledger.assumptions.append(self.bregman(x, touch) <= bound)
+        return self.gradient(touch)
+
+    def bregman(self, x: Point, y: Point) -> Scalar:
+        """The Bregman divergence f(x) − f(y) − ⟨∇f(y), x − y⟩, with the subgradient on record."""
+        return self(x) - self(y) - self.gradient(y) @ (x - y)
+
+    def argmin(self, direction: Point) -> Point:
+        """A point y that minimises f(y) + ⟨direction, y⟩: Frank–Wolfe's step on a set, a mirror step on a kernel."""
+        direction = self._point(direction)
+        self._require_convex("argmin")
+        return self._preimage(0, -direction)
+
+    def line_search(self, x: Point, *directions: Point) -> Point:
+        """A point that minimises f on x plus the span of the directions."""
+        x, *given = map(self._point, (x, *directions))
+        if not given:
+            raise InputError("a line search needs a direction, as in f.line_search(x, f.gradient(x))")
+        y = new_point(self.tape)
+        self._ledger.assumptions += [self.gradient(y) @ direction == 0 for direction in (y - x, *given)]
+        self._ledger.relaxed.add(Relaxed.LINE_SEARCH)
+        return y
+
+    def inexact_prox(self, x: Point, step: Any = 1, *, error: Any) -> tuple[Point, Point]:
+        """A point y and a slope v whose duality gap in the prox's problem is at most `error`, a number or a scalar.
+
+        That gap is ‖y − x + step · v‖² / 2 + step · (f(y) + f*(v) − ⟨v, y⟩), where f* is the conjugate.
+        """
+        x, step, bound = self._point(x), self._step_size(step), allowance(error, "error", self.tape)
+        self._require_convex("an inexact prox")
+        touch = new_point(self.tape)
+        slope, miss = self.gradient(touch), new_point(self.tape)
+        y = x - step * slope + miss
+        self._ledger.assumptions.append(square(miss) / 2 + step * self.bregman(y, touch) <= bound)
+        return y, slope
+
+    def _require_convex(self, what: str) -> None:
+        if self._may_curve_below(0):
+            raise InputError(f"{what} needs a convex function, and this one's curvature may be below 0")
 
     def prox(self, x: Point, step: Any = 1) -> Point:
         """A point y that minimises f(y) + ‖y − x‖² / (2 · step). For an indicator it is the projection."""
-        if self._may_be_nonconvex(step := self._step_size(step)):
+        if self._may_curve_below(-reciprocal(step := self._step_size(step))):
             least = self._least_slope()
             curvature = "has no lower bound" if least == -math.inf else f"may be {least}, below -1/step"
             raise InputError(
@@ -223,14 +325,14 @@ class Function(Oracle):
             )
         return self.resolvent(x, step)
 
-    def _may_be_nonconvex(self, step: Number) -> bool:
-        """Whether f + ‖·‖² / (2 · step) may be. Where symbols leave that open, it is the user's to know."""
+    def _may_curve_below(self, curvature: Number) -> bool:
+        """Where symbols leave that open, it is the user's to know."""
         classes, least = [part.class_ for part in self.parts], self._least_slope()
         if least is None or any(item.has_symbols for class_ in classes for item in class_.stated):
             return False
         if any(class_.stated and any(map(has_symbols, class_.slopes)) for class_ in classes):
             return False
-        return least == -math.inf or holds(1 + step * least < 0)
+        return least == -math.inf or holds(least < curvature)
 
 
 class Operator(Oracle):
@@ -249,4 +351,5 @@ class Operator(Oracle):
         return Operator(self.tape, {p.transpose[1]: p.transpose[0] * w for p, w in self.parts.items() if p.transpose})
 
     gradient = subgradient = refusal("an operator has no gradient; its value at x is A(x)")
-    prox = refusal("an operator has no prox; its implicit step is A.resolvent(x, step)")
+    prox = inexact_prox = refusal("an operator has no prox; its implicit step is A.resolvent(x, step)")
+    argmin = bregman = line_search = refusal("an operator has no values to minimise or compare; that takes a function")

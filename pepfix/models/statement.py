@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pepfix.models.algebra import Constraint, MatrixConstraint, Point, Scalar
 from pepfix.models.classes import Class, Evaluation
+from pepfix.models.exactness import Real
 from pepfix.models.oracles import Fresh
 from pepfix.models.tape import Expansion, Node, Number, Tape
 
@@ -42,6 +43,10 @@ class Statement:
     """Further assumptions."""
     unrestored: tuple[str, ...] = ()
     """The names of PEPit's expressions that rounding may have changed beyond repair. No lower bound is then known."""
+    real: Real = Real.ALL
+    """The runs that count, as far as ready-made steps and properties go."""
+    noises: tuple[int, ...] = ()
+    """The node of each."""
 
     @property
     def imported(self) -> bool:
@@ -63,5 +68,6 @@ class Statement:
 
     @property
     def is_exact(self) -> bool:
-        """Whether data that meet all inequalities lie on true members of the classes."""
-        return not self.imported and all(record.class_.is_exact(len(record.evaluations)) for record in self.records)
+        """Whether data that meet all inequalities are a real run, on true members of the classes."""
+        on_members = all(record.class_.is_exact(len(record.evaluations)) for record in self.records)
+        return on_members and self.real is Real.ALL and not self.imported

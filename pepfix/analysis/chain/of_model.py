@@ -14,13 +14,14 @@ from pepfix.analysis.chain.equal_points import is_early, with_equal_points_merge
 from pepfix.analysis.chain.gauges import Gauge, Gauges, levelled
 from pepfix.analysis.chain.trace import Call, Kind, NoChain, Quantity, Term, Trace, as_fraction
 from pepfix.models.algebra import Point, Scalar, is_exactly_one
+from pepfix.models.exactness import Real
 from pepfix.models.statement import Record, Statement
 from pepfix.models.tape import Node, residue
 
 
 def _is_plain(record: Record) -> bool:
     class_ = record.class_
-    if record.solution is None or class_.stated or class_.linear or not class_.conditions:
+    if record.solution is None or class_.stated or class_.properties or class_.linear or not class_.conditions:
         return False
     fresh = all(item is not None for i, item in enumerate(record.fresh) if i != record.solution)
     return fresh and (class_.kind == "operator" or (class_.kind == "function" and class_.lipschitz is None))
@@ -174,6 +175,8 @@ def model_trace(statement: Statement, tick: Callable[[], None]) -> Trace:
     records = [record for record in statement.records if record.evaluations]
     constants = [item.scalar.constant for item in statement.assumptions]
     if not (records and all(map(_is_plain, records))) or statement.matrices or statement.imported:
+        raise NoChain
+    if statement.real is not Real.ALL:
         raise NoChain
     # Then the zero run meets the assumptions, and any other run does once it is scaled.
     if any(item.is_equality for item in statement.assumptions) or not any(constants) or min(constants) < 0:

@@ -12,6 +12,7 @@ from pepfix.analysis.model.halves import Half
 from pepfix.analysis.model.solving import solve
 from pepfix.checkers import fields
 from pepfix.errors import NoCertificate
+from pepfix.models.exactness import Real
 
 _SIMPLE_BITS = 48
 _TOLERANCE = 1e-6
@@ -33,9 +34,10 @@ def _infinite(found: Findings) -> tuple[Half, Half] | None:
     if not (found.grows or found.lower == math.inf):
         return None
     halves, lower = found.halves, found.lower_half
-    if found.member is not None and found.member.scale is None:
+    is_simple = False
+    if found.member is not None and (is_simple := found.member.scale is None):
         lower = _NOTHING | along_ray(listed_run(halves.zero_run), listed_run(halves.of_member(found.member)))
-    if lower is None or not halves.is_on_members(lower):
+    if lower is None or not halves.is_on_members(lower, is_simple=is_simple):
         cause = "the program is unbounded, but no run on members of the classes was found that shows it exactly"
         raise NoCertificate(f"no certificate: {cause}")
     return _NOTHING, lower
@@ -50,6 +52,7 @@ def _finite(found: Findings) -> tuple[Half, Half]:
         upper = exact
     upper, lower = upper or halves.best_upper(found.proof), found.lower_half
     needs_run = found.runs.run is not None and all(class_.is_exact for class_ in halves.claim.classes)
+    needs_run &= found.statement.real is Real.ALL
     lower = lower or (halves.best_lower(found.runs) if needs_run else None)
     if upper is None or (needs_run and lower is None):
         budget = Budget(math.inf, math.inf, precise_seconds=4 * PRECISE_SECONDS)
@@ -61,5 +64,6 @@ def _finite(found: Findings) -> tuple[Half, Half]:
             cause = "the proof needs an identity between steps, which floats miss by rounding; give those as fractions"
         raise NoCertificate(f"no certificate: {cause}")
     member = found.member and halves.lower(halves.of_member(found.member), digits=1)
-    runs = [half for half in (halves.lower(halves.zero_run), member, lower) if half and halves.is_on_members(half)]
+    offered = halves.lower(halves.zero_run), member, lower
+    runs = [half for half in offered if half and halves.is_on_members(half, is_simple=half is not lower)]
     return upper, max(runs, key=lambda half: fields.rational(half["bound"]), default=_NOTHING)

@@ -30,6 +30,7 @@ from pepfix.analysis.model.members import MemberRun
 from pepfix.analysis.model.program import ModelProgram
 from pepfix.checkers import fields, model_runs
 from pepfix.checkers import model as model_checker
+from pepfix.models.exactness import Real
 from pepfix.models.statement import Statement
 from pepfix.rationals import decimal_text, rounded, to_flint
 
@@ -144,8 +145,8 @@ class Halves:
 
     def of_member(self, member: MemberRun) -> ExactRun:
         scale = member.scale if member.scale is not None else 1
-        points = [[entry.real, entry.imag] for entry in member.vectors]
-        return ExactRun(points, [scale * value for value in member.scalars], [scale, scale])
+        points, weights = member.coordinates
+        return ExactRun(points, [scale * value for value in member.scalars], [scale * weight for weight in weights])
 
     @functools.cached_property
     def zero_run(self) -> ExactRun:
@@ -158,7 +159,12 @@ class Halves:
         except (fields.Refuted, fields.Malformed):
             return None
 
-    def is_on_members(self, lower: Half) -> bool:
+    def is_on_members(self, lower: Half, *, is_simple: bool = False) -> bool:
+        """To the checker a ready-made step is an assumption. If that is only necessary, just a simple run is real:
+        the zero run, or a `MemberRun`.
+        """
+        if self.statement.real is not Real.ALL and not is_simple:
+            return False
         try:
             if not all(class_.is_exact for class_ in self.claim.classes):
                 model_runs.attained(self.claim, lower)

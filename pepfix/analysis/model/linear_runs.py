@@ -12,6 +12,7 @@ import numpy as np
 
 from pepfix.models.algebra import Constraint, Point, Scalar
 from pepfix.models.classes import Evaluation
+from pepfix.models.exactness import Real
 from pepfix.models.statement import Statement
 from pepfix.models.tape import ORIGIN, Expansion, Node, Number, Tape
 
@@ -62,6 +63,8 @@ class LinearModel:
     @staticmethod
     def applies(statement: Statement) -> bool:
         """Whether affine data that pass the checks here are known to lie on true members."""
+        if statement.real is Real.STILL:
+            return False
         for record in statement.records:
             class_, count = record.class_, len(record.evaluations)
             if class_.linear == "general" or (class_.stated and not class_.is_exact(count)):

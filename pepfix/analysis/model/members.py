@@ -33,13 +33,22 @@ class MemberRun:
 
     slopes: tuple[Exact, ...]
     """For each record, the z with Δg = z · Δx."""
-    vectors: tuple[Exact, ...]
-    """The statement's basis vectors."""
+    vectors: tuple[Any, ...]
+    """The statement's basis vectors: each a number, or with `weights` a row of coordinates."""
     scalars: tuple[Fraction, ...]
     """The statement's scalars, to be multiplied by `scale`."""
     scale: Fraction | None
     """None if every large factor meets the assumptions and the measure grows with it."""
     value: Fraction | float
+    weights: tuple[Fraction, ...] | None = None
+    """Those of the coordinates in an inner product, if the run is not in the plane."""
+
+    @property
+    def coordinates(self) -> tuple[list[list[Any]], tuple[Any, ...]]:
+        """A row for each basis vector, and the weights."""
+        if self.weights is None:
+            return [[entry.real, entry.imag] for entry in self.vectors], (1, 1)
+        return list(map(list, self.vectors)), self.weights
 
     @property
     def lower(self) -> float:
@@ -67,7 +76,7 @@ def best_member(statement: Statement, ceiling: float, go_on: Callable[[], bool])
     return next(filter(None, runs), None)
 
 
-def _best_scale(rows: list[tuple[Any, Any]], measures: list[tuple[Any, Any]]) -> tuple[Any, Any] | None:
+def best_scale(rows: list[tuple[Any, Any]], measures: list[tuple[Any, Any]]) -> tuple[Any, Any] | None:
     """The s ≥ 0 with every s · slope + constant ≥ 0 of the rows that is best for the measures, and their least."""
     least = max((-constant / slope for slope, constant in rows if slope > 0), default=0)
     most = min((-constant / slope for slope, constant in rows if slope < 0), default=math.inf)
@@ -139,7 +148,7 @@ class _Search:
             ends = [float(scalar.constant) for scalar in scalars]
             return (list(zip(row, ends, strict=True)) for row in (found * (np.abs(found) > _NOISE * size)).tolist())
 
-        scaled = map(_best_scale, along(rows, self.rows), along(measures, self.model.measures))
+        scaled = map(best_scale, along(rows, self.rows), along(measures, self.model.measures))
         return np.array([-math.inf if best is None else best[1] for best in scaled], float), directions
 
     def best_slopes(self, ceiling: float, go_on: Callable[[], bool]) -> dict[int, complex] | None:
@@ -193,7 +202,7 @@ class _Search:
             pairs = ((weight, values[left], values[right]) for (left, right), weight in scalar.products.items())
             return sum((weight * (u.real * v.real + u.imag * v.imag) for weight, u, v in pairs), Fraction(0))
 
-        best = _best_scale(*([(at(s), Fraction(s.constant)) for s in each] for each in (self.rows, model.measures)))
+        best = best_scale(*([(at(s), Fraction(s.constant)) for s in each] for each in (self.rows, model.measures)))
         if best is None:
             return None
         return MemberRun(

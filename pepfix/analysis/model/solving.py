@@ -32,11 +32,13 @@ from pepfix.analysis.model.lifting import lifted
 from pepfix.analysis.model.members import best_member
 from pepfix.analysis.model.probes import Probe, dual_face, primal_face, probe
 from pepfix.analysis.model.program import ModelProgram
+from pepfix.analysis.model.random_runs import best_random_run
 from pepfix.analysis.model.scalar_directions import by_simplex
 from pepfix.analysis.model.scalar_maps import scalar_face
 from pepfix.analysis.model.simple_runs import offer_simple_runs
 from pepfix.checkers import fields
 from pepfix.errors import InputError
+from pepfix.models.exactness import Real
 from pepfix.models.statement import Statement
 from pepfix.rationals import to_fraction
 
@@ -300,7 +302,8 @@ class _Solver:
         """True members are needed where a class is not exact, and are a cheap try where the bracket is open."""
         found = self.found
         if not found.is_infeasible and not (found.statement.is_exact and self.is_settled()):
-            member = best_member(found.statement, float(found.upper), lambda: self.budget.seconds_left > 0)
+            best = best_random_run if found.statement.real is Real.RANDOM else best_member
+            member = best(found.statement, float(found.upper), lambda: self.budget.seconds_left > 0)
             found.member = member if member and member.value > found.lower else None
 
 

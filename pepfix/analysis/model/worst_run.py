@@ -159,12 +159,14 @@ def _turns(record: Record) -> bool:
 
 def of_member(statement: Statement, member: MemberRun) -> _Coordinates:
     assert member.scale is not None
-    known = {0: 0 * member.scale, **dict(zip(statement.tape.basis, member.vectors, strict=False))}
+    rows, weights = member.coordinates
+    known = {0: np.zeros(len(weights), object), **dict(zip(statement.tape.basis, np.array(rows, object), strict=False))}
     values: Any = Values(statement.nodes, known, exact=True)
-    nodes = np.array([complex(values[node]) for node in range(len(statement.nodes))]) * math.sqrt(member.scale)
-    is_plane = nodes.imag.any() or any(z.imag for z in member.slopes)
+    nodes = np.array([values[node] for node in range(len(statement.nodes))], float)
+    nodes *= [math.sqrt(member.scale * weight) for weight in weights]
+    is_used = nodes.any(axis=0) | any(z.imag for z in member.slopes) | (np.arange(len(weights)) == 0)
     scalars = np.array([float(member.scale * value) for value in member.scalars])
-    return _Coordinates(statement, np.column_stack([nodes.real, nodes.imag][: 1 + is_plane]), scalars)
+    return _Coordinates(statement, nodes[:, is_used], scalars)
 
 
 def of_frame(program: ModelProgram, frame: np.ndarray, scalars: np.ndarray, nodes: Any = None) -> _Coordinates:
