@@ -1,12 +1,12 @@
 """What a model has assumed so far, and what its current step can see. Its functions and operators write here too."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from pepfix.models.algebra import Constraint, MatrixConstraint, Point
 from pepfix.models.exactness import Relaxed
-from pepfix.models.tape import Tape
+from pepfix.models.tape import ORIGIN, Tape
 
 
 @dataclass
@@ -18,7 +18,7 @@ class _Stretch:
     first: int
     last: int | None = None
     """Its basis vectors are those from `first` up to `last`."""
-    images: dict[Hashable, Point] = field(default_factory=dict)
+    images: dict[tuple[Any, ...], Point] = field(default_factory=dict)
     """The subgradients and images that it has asked for, which may be older."""
 
 
@@ -44,12 +44,16 @@ class Ledger:
         # A state may hold anything of the user's, which a pickle could not take along.
         self.begin_step(depth, list(self._points_in(state)))
 
-    def is_first_request(self, key: Hashable, image: Point) -> bool:
-        """Notes that an evaluation is asked for. True if the current stretch has not done so before."""
-        images = self._stretches[-1].images
+    def is_first_request(self, name: str, x: Point, image: Point) -> bool:
+        """Notes that a component's evaluation is asked for. True if the current stretch has not done so before."""
+        images, key = self._stretches[-1].images, (name, x.term, image.term)
         is_first = key not in images
         images[key] = image
         return is_first
+
+    def has_asked(self, name: str) -> bool:
+        """Whether the current stretch has asked for any evaluation of this component."""
+        return any(key[0] == name for key in self._stretches[-1].images)
 
     def past(self) -> Iterator[Point]:
         """Vectors that span what came before, but of a loop's earlier steps only what they have handed on.
@@ -58,7 +62,7 @@ class Ledger:
         """
         for stretch in self._stretches:
             yield from self._points_in(stretch.state)
-            yield from stretch.images.values()
+            yield from (image for image in stretch.images.values() if image.node != ORIGIN)
             asked = {image.node for image in stretch.images.values()}
             own = self.tape.basis[stretch.first : stretch.last]
             yield from (Point(self.tape, node) for node in own if node not in asked)

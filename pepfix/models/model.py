@@ -243,7 +243,8 @@ class Model:
             return KnownNetwork(self._tape, [[Index(1) / count] * count] * count)
         if count == 2:
             return TwoAgents(self._ledger, self.linear_operator(1 - size, "symmetric"))
-        return MoreAgents(self._ledger, count, 1 - size)
+        free = self._component(Class("operator", properties={"agents": count, "gap": size}))
+        return MoreAgents(self._ledger, count, 1 - size, free)
 
     def zero(self, total: Oracle) -> Point:
         """A point at which the subgradients or values of a sum of functions and operators add up to 0."""

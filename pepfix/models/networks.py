@@ -9,7 +9,7 @@ from pepfix.models.algebra import MatrixConstraint, Point, Scalar, number
 from pepfix.models.classes import holds
 from pepfix.models.exactness import Relaxed
 from pepfix.models.ledger import Ledger
-from pepfix.models.oracles import Operator, new_point
+from pepfix.models.oracles import Component, Operator
 from pepfix.models.spans import Span
 from pepfix.models.tape import Expansion, Number, Tape
 
@@ -86,10 +86,17 @@ class TwoAgents(_UnknownNetwork):
 
 
 class MoreAgents(_UnknownNetwork):
-    """With all disagreements U and their images V as columns, UᵀV is symmetric and VᵀV ⪯ radius² · UᵀU."""
+    """With each round's disagreements as a column of U, and their images as one of V, UᵀV is symmetric and
+    VᵀV ⪯ radius² · UᵀU (Colla and Hendrickx, arXiv 2203.05963).
 
-    def __init__(self, ledger: Ledger, agents: int, radius: Number) -> None:
+    The images are those of a `free` operator. That assumes nothing, but shows the solver how long each one is.
+    """
+
+    def __init__(self, ledger: Ledger, agents: int, radius: Number, free: Component) -> None:
         super().__init__(ledger.tape, agents)
+        self._free = free
+        free.record(Point(self._tape), Point(self._tape))
+        free.set_solution()
         self._ledger, self._radius, self._span = ledger, radius, Span(Expansion(ledger.tape.nodes))
         self._columns: list[tuple[list[Point], list[Point]]] = []
         self._matrix: MatrixConstraint | None = None
@@ -103,7 +110,8 @@ class MoreAgents(_UnknownNetwork):
         # A dependent column would leave the matrix without an interior.
         if (known := self._span.images(disagreements, len(disagreements))) is not None:
             return known
-        images, product, ledger = [new_point(self._tape) for _ in disagreements], self._product, self._ledger
+        images = [self._free.at(u, anew=True).g for u in disagreements]
+        product, ledger = self._product, self._ledger
         self._span.add(disagreements, images)
         ledger.assumptions += [product(disagreements, v) == product(images, u) for u, v in self._columns]
         self._columns.append((disagreements, images))

@@ -85,7 +85,7 @@ class Component:
 
     def _requested(self, item: Evaluation) -> Evaluation:
         # A traced step cannot know whether an earlier one has asked too, so each step assumes for itself.
-        if self.ledger.is_first_request((self.name, item.x.term, item.g.term), item.g):
+        if self.ledger.is_first_request(self.name, item.x, item.g):
             self._apply_rules(item)
         return item
 
@@ -230,15 +230,16 @@ class Oracle(Linear):
             part.set_solution()
         return x
 
-    def _preimage(self, slope: Number, target: Point) -> Point:
+    def _preimage(self, slope: Number, target: Point, *, is_step: bool = False) -> Point:
         """A point with slope · x + image = target."""
         unknown, slope, target = self._unknown_parts(slope, target)
         x = new_point(self.tape) if unknown or slope == 0 else target / slope
         missing = target - slope * x
         for count, (part, weight) in enumerate(unknown.items(), 1):
-            g = missing / weight if count == len(unknown) else new_point(self.tape)
+            g = missing / weight if (is_last := count == len(unknown)) else new_point(self.tape)
             missing = missing - weight * g
-            part.record(x, g)
+            # A step's subgradients are measured from the solution's.
+            part.record(x, g, Fresh(g.node, x, 0, Point(self.tape), 1) if is_step and not is_last else None)
         self._image(x)
         if missing.fingerprint and self.parts:
             self._ledger.assumptions.append(square(missing) <= 0)
@@ -285,7 +286,10 @@ class Function(Oracle):
         """A point y that minimises f(y) + ⟨direction, y⟩: Frank–Wolfe's step on a set, a mirror step on a kernel."""
         direction = self._point(direction)
         self._require_convex("argmin")
-        return self._preimage(0, -direction)
+        # The last part's subgradient follows from the others. If the direction held its previous one, it would be a
+        # sum over all steps, which solves far worse.
+        parts = sorted(reversed(self.parts.items()), key=lambda item: not self._ledger.has_asked(item[0].name))
+        return Function(self.tape, dict(parts))._preimage(0, -direction, is_step=True)
 
     def line_search(self, x: Point, *directions: Point) -> Point:
         """A point that minimises f on x plus the span of the directions."""
