@@ -12,10 +12,17 @@ import pepfix
 from pepfix import square
 
 Q = Fraction(1, 10)
-GALLERY = {
+BUILDERS = {
     path.stem: runpy.run_path(str(path))[path.stem]
     for path in sorted((Path(__file__).parent.parent / "examples" / "models").glob("*.py"))
 }
+READY_MADE = {
+    *("frank_wolfe", "mirror_descent", "bregman_proximal_gradient", "exact_line_search", "inexact_gradient"),
+    *("error_feedback", "lojasiewicz", "sgd", "saga", "coordinate_descent", "potential"),
+    *("decentralised_gradient", "gradient_tracking"),
+}
+GALLERY = {name: builder for name, builder in BUILDERS.items() if name not in READY_MADE}
+"""Those with gradients and proxes alone, which can be replayed on real functions."""
 
 
 def problem(*classes, start="distance"):

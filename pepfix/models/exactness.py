@@ -23,7 +23,7 @@ class Real(enum.Enum):
 
 
 class Relaxed(enum.Enum):
-    """A step whose assumptions are only necessary."""
+    """What a model has used whose assumptions may be only necessary."""
 
     LINE_SEARCH = enum.auto()
     """Nothing keeps the step in the span of its directions."""
@@ -35,23 +35,26 @@ class Relaxed(enum.Enum):
     """The same, with a matrix inequality in place of a class that has members to try."""
     BLOCKS = enum.auto()
     """These are exact, except that with noise they would have to be the same on each outcome."""
+    UNEVEN = enum.auto()
+    """A user's condition against the solution that is no multiple of ‖x − x*‖² on g = g* + z·(x − x*)."""
 
 
 _AGAINST_SOLUTION = {"lojasiewicz", "growth", "upper_growth", "secant", "error_bound", "star_convex", "weak_minty"}
 """On g = z·(x − x*) each of these is a multiple of ‖x − x*‖², so it holds everywhere if it holds at one more point."""
 
 
-def _of_class(class_: Class) -> Real:
+def _of_class(class_: Class, steps: Collection[Relaxed]) -> Real:
     if "blocks" in class_.properties:
         return Real.STILL
-    # A ball holds the hull of its points, and the subgradients' hull has the support function that was recorded. A
-    # user's own condition, like a user's own class, is whatever meets it.
-    relative = _AGAINST_SOLUTION & class_.properties.keys()
+    # The others are exact: a ball holds the hull of its points, and the subgradients' hull has the recorded support.
+    relative = class_.properties.keys() & {*_AGAINST_SOLUTION, "at_solution"}
     # With nothing to tie its points to each other, an operator can be continued by any one member.
     is_free = class_.kind == "operator" and not class_.parameters
     # The largest of the tangents is a member (Goujaud, Taylor and Dieuleveut, arXiv 2205.15033).
     is_capped = relative == {"upper_growth"} and class_.parameters == {"mu": 0}
-    return Real.ALL if not relative or is_free or is_capped else Real.LINEAR
+    if not relative or is_free or is_capped:
+        return Real.ALL
+    return Real.STILL if "at_solution" in relative and Relaxed.UNEVEN in steps else Real.LINEAR
 
 
 def _is_isotropic(class_: Class) -> bool:
@@ -62,8 +65,8 @@ def _is_isotropic(class_: Class) -> bool:
 
 
 def real_runs(classes: Sequence[Class], steps: Collection[Relaxed]) -> Real:
-    """For a model that evaluates these classes and takes these steps."""
-    found = set(map(_of_class, classes))
+    """For a model that evaluates these classes and has used these."""
+    found = {_of_class(class_, steps) for class_ in classes}
     if Real.STILL in found or Relaxed.LINE_SEARCH in steps or Relaxed.MORE_AGENTS in steps:
         return Real.STILL
     if Relaxed.NOISE in steps:

@@ -287,9 +287,11 @@ class Function(Oracle):
         direction = self._point(direction)
         self._require_convex("argmin")
         # The last part's subgradient follows from the others. If the direction held its previous one, it would be a
-        # sum over all steps, which solves far worse.
-        parts = sorted(reversed(self.parts.items()), key=lambda item: not self._ledger.has_asked(item[0].name))
-        return Function(self.tape, dict(parts))._preimage(0, -direction, is_step=True)
+        # sum over all steps, which solves far worse. So that is a part that the step has not asked, or else the first.
+        ledger, parts = self._ledger, dict(self.parts)
+        last = min(parts, key=lambda part: ledger.has_asked(part.name))
+        parts[last] = parts.pop(last)
+        return Function(self.tape, parts)._preimage(0, -direction, is_step=True)
 
     def line_search(self, x: Point, *directions: Point) -> Point:
         """A point that minimises f on x plus the span of the directions."""

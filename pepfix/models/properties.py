@@ -11,6 +11,7 @@ from typing import Any
 from pepfix.errors import InputError
 from pepfix.models.algebra import Constraint, Point, reciprocal, square
 from pepfix.models.classes import Class, Condition, Evaluation, holds, stated_conditions
+from pepfix.models.exactness import Relaxed
 from pepfix.models.oracles import Component, Rule
 from pepfix.models.tape import Number
 
@@ -96,7 +97,21 @@ def _own(conditions: tuple[Condition, ...], part: Component, point: Evaluation) 
     if part.solution is None:
         return None
     solution = part.evaluations[part.solution]
-    return [] if point is solution else [condition.between(point, solution) >= 0 for condition in conditions]
+    if point is not solution:
+        return [condition.between(point, solution) >= 0 for condition in conditions]
+    if not all(_is_even(condition, solution) for condition in conditions):
+        part.ledger.relaxed.add(Relaxed.UNEVEN)
+    return []
+
+
+def _is_even(condition: Condition, solution: Evaluation) -> bool:
+    """Whether all its terms are of the second order in x − x*, on any linear member."""
+    x, g, _ = solution
+    factors = (factor for pair in condition.products for factor in pair)
+    if any(x.tape.sum_fingerprint([((a + c) * x).term, ((b + d) * g).term]) for a, b, c, d in factors):
+        return False
+    own, other = condition.values
+    return condition.constant == 0 and own + other == 0 and (own == 0 or not g.fingerprint)
 
 
 def in_ball(center: Point, radius: Number, part: Component, point: Evaluation) -> list[Constraint]:

@@ -1,9 +1,9 @@
 """A lower bound for a model with noise, from a run that is truly random.
 
 Every member is g = z·x + c with a real z, and every free vector has a coordinate of its own. A fair coin then flips the
-sign of each noise's coordinate. That changes neither the members, nor anything that came before that noise, nor any inner
-product, so each outcome meets the assumptions and has the same measure. All of these are linear in the squared
-lengths of the free vectors, which a linear program chooses.
+sign of each noise's coordinate. That changes neither the members, nor anything that came before that noise, nor any
+inner product, so each outcome meets the assumptions and has the same measure. All of these are linear in the
+squared lengths of the free vectors, which a linear program chooses.
 """
 
 import math

@@ -21,6 +21,7 @@ from pepfix.analysis.model.worst_oracles import WorstOracle
 from pepfix.analysis.worst_points import thinnest_frame
 from pepfix.errors import InputError, excerpt
 from pepfix.models.algebra import Linear, Point, Scalar
+from pepfix.models.exactness import Real
 from pepfix.models.oracles import Function, Oracle
 from pepfix.models.statement import Record, Statement
 
@@ -187,6 +188,8 @@ def _interpolant(found: _Coordinates, number: int, slopes: Sequence[Any] | None)
     record, class_ = records[number], records[number].class_
     x, g, f = found.evaluations(record)
     data, identity = (record.name, class_, x, g, f), np.eye(x.shape[1])
+    if class_.properties and slopes is None and found.statement.real is not Real.ALL:
+        return Interpolant(*data)
     if class_.stated or (class_.kind == "function" and class_.mu is None):
         return Interpolant(*data)
     if class_.slope is not None:

@@ -74,7 +74,11 @@ class Reader:
             (tidy(w), *(self.vector(Point(scalar.tape, node)) for node in pair)) for pair, w in scalar.products.items()
         )
         values = self._named(added({index: tidy(weight) for index, weight in scalar.values.items()}), self.scalars)
-        return Form(tuple((w, u, v) for w, u, v in sides if w and u and v), values, tidy(scalar.constant))
+        # Factoring a sum such as 1 − (p/q)ᵏ would split its power into two, which the checker takes as unrelated.
+        constant = sympy.S(scalar.constant)
+        is_split = constant.is_Add and any(power.exp.free_symbols for power in constant.atoms(sympy.Pow))
+        products = tuple((w, u, v) for w, u, v in sides if w and u and v)
+        return Form(products, values, constant if is_split else tidy(scalar.constant))
 
     def phase(self, time: Time, since: Mark, state: list[Point]) -> Phase:
         """What the model has gained since the mark."""
