@@ -127,7 +127,7 @@ class Model:
             raise InputError("block_smooth takes this model's model.blocks(count), and then a list of constants")
         if not isinstance(L, Sequence | np.ndarray) or np.shape(L) != (len(blocks),):
             raise InputError(f"L must be a list of {len(blocks)} numbers, one for each block")
-        constants = [self._size(each, "L") for each in L]
+        constants: list[Number] = [self._size(each, "L") for each in L]
         if any(each is None or each == 0 for each in constants):
             raise InputError("each block's L must be positive and finite")
         # The sum follows from the blocks' inequalities. It tells the solver the scale, and that gradients are unique.
@@ -260,8 +260,14 @@ class Model:
             raise InputError("repeat takes a function of k and the state, then the first state, then the steps")
         depth = self._ledger.begin_loop()
         step = functools.partial(self._take_step, depth, step)
-        is_traced = hasattr(steps, "traced_repeat")
-        state = steps.traced_repeat(self, step, state) if is_traced else self._run(step, state, steps)
+        if hasattr(steps, "traced_repeat"):
+            if Relaxed.BLOCKS in self._ledger.relaxed:
+                raise InputError(
+                    "a theorem cannot use blocks, as they tie all steps together; rate one step of a potential"
+                )
+            state = steps.traced_repeat(self, step, state)
+        else:
+            state = self._run(step, state, steps)
         self._ledger.end_loop(depth, state)
         return state
 

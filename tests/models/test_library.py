@@ -165,13 +165,13 @@ class TestAgainstPepit:
         assert pepfix.rate(cyclic()).upper == pytest.approx(value, rel=1e-4)
 
 
-def cyclic():
+def cyclic(steps=3):
     model = pepfix.Model()
     blocks = model.blocks(2)
     f = model.block_smooth(blocks, [1, 2])
     solution, start = model.zero(f), model.point()
     model.assume(square(start - solution) <= 1)
-    x = model.repeat(lambda k, x: x - blocks(f.gradient(x))[k % 2] / (1 + k % 2), start, 3)
+    x = model.repeat(lambda k, x: x - blocks(f.gradient(x))[k % 2] / (1 + k % 2), start, steps)
     model.measure(f(x) - f(solution))
     return model
 
@@ -312,6 +312,7 @@ def without_solution(model):
         (lambda m: m.indicator(center=m.point()), "needs a radius"),
         (lambda m: m.indicator(radius=1, center=0), "center must be a point"),
         (lambda m: m.support(-1), "radius must not be negative"),
+        (lambda m: pepfix.prove(cyclic), "cannot use blocks"),
         (lambda m: m.blocks(1), "number of blocks"),
         (lambda m: m.blocks(2)(3), "split a point"),
         (lambda m: m.block_smooth(2, [1, 1]), "model.blocks"),

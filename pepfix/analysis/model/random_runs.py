@@ -52,7 +52,7 @@ class _Coordinates:
 
     def __init__(self, model: LinearModel, slopes: dict[int, Any], *, exact: bool) -> None:
         self.model, self.number = model, Fraction if exact else float
-        self.slopes = {number: self.number(z) for number, z in slopes.items()}
+        self.slopes: dict[int, Any] = {number: self.number(z) for number, z in slopes.items()}
         units = np.eye(len(model.free), dtype=int) * self.number(1)
         self.values: Any = model.run(self.slopes, list(units), exact=exact)
         self.rows = [item.scalar for item in model.constraints]
