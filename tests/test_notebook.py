@@ -29,6 +29,7 @@ def test_the_tour(capsys):
     assert capsys.readouterr().out == "0.025000\n"
     assert worst._repr_png_().startswith(b"\x89PNG") and sweep._repr_png_().startswith(b"\x89PNG")
     assert r"\le \frac{1}{4 n}\quad \text{for every } n \ge 1 \qquad \text{(proved)}" in theorem._repr_latex_()
+    assert r"(x_\star)" in theorem._repr_latex_()
 
 
 @pytest.mark.parametrize(
