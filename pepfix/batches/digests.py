@@ -1,6 +1,7 @@
 """Short names for contents, by which a checkpoint notices an edit. They are the same in every process and release."""
 
 import hashlib
+import re
 
 from pepfix.models.algebra import Point, Scalar
 from pepfix.models.exactness import Real
@@ -13,7 +14,7 @@ _PRIME = 0xD1B54A32D192ED03AEF17502108EF32D
 
 def digest(value: object) -> str:
     # Stored digests make no difference between a fraction and one that came from a float.
-    text = ascii(value).replace("Float(", "Fraction(").replace("Rounded(", "Fraction(")
+    text = re.sub(r"\b(Float|Rounded|Imported|Single)\(", "Fraction(", ascii(value))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -153,7 +153,10 @@ def check_lower(claim: Claim, lower: Any, bound: fmpq) -> None:
         if bound > 0 or min(claim.constants, default=0) < 0:
             raise Refuted("lower bound: no worst case is given")
         return
-    bits = min(_SPARE_BITS + bound.height_bits(), _MOST_BITS)
+    # Points and images of unlike sizes share one radius, which loses their ratio twice with each doubling.
+    given = [number for class_ in claim.classes for number in class_.given.values() if number]
+    spread = max((abs(number.p.bit_length() - number.q.bit_length()) for number in given), default=0)
+    bits = min(_SPARE_BITS + bound.height_bits() + 2 * spread * len(claim.stages).bit_length(), _MOST_BITS)
     found = _Run(claim.in_plane(), lower, bits).quantities()
     if min(found[: len(claim.constants)], default=0) < 0:
         raise Refuted("lower bound: the worst case breaks an assumption")

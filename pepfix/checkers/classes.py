@@ -5,6 +5,7 @@ parameters, of which an absent one is infinite. Any two evaluations i and j of a
 parameters may be of any exact type that has + − * / and ==: rationals in a certificate, or formulas in a theorem.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -133,7 +134,9 @@ def properties(kind: str, given: Mapping[str, str], number: Callable[[str], str]
     found = []
     if kind == "function":
         mu, L = given.get("mu"), given.get("L")
-        if L is not None and mu not in ("0", f"-{L}"):
+        # Only for a single word or number is the text with a minus before it surely the negative.
+        is_symmetric = mu == f"-{L}" and re.fullmatch(r"[\w./]+", str(L))
+        if L is not None and mu != "0" and not is_symmetric:
             found.append(f"curvature between {shown['mu']} and {shown['L']}")
         elif L is not None:
             found += ["convex"] * (mu == "0") + [f"{shown['L']}-smooth"]

@@ -13,7 +13,7 @@ from pepfix.errors import InputError
 from pepfix.methods.symbols import refuse_sympy
 from pepfix.methods.tracing import coefficient
 from pepfix.models.exact import Ratio
-from pepfix.models.tape import ORIGIN, Float, Number, Rounded, Tape
+from pepfix.models.tape import ORIGIN, Float, Number, Rounded, Single, Tape
 
 _UFUNCS = {
     "add": operator.add,
@@ -35,7 +35,7 @@ _DEGREE = "the model takes a product of three or more points; a scalar may only 
 
 def number(value: object, tape: Tape) -> Number:
     """The exact real number that a coefficient stands for. A SymPy expression with symbols stays as it is."""
-    if type(value) in (int, Fraction, Float, Rounded):
+    if type(value) in (int, Fraction) or isinstance(value, Float):
         return value
     if type(value) is Ratio:
         return Fraction(value)
@@ -53,10 +53,9 @@ def number(value: object, tape: Tape) -> Number:
     if isinstance(value, numbers.Rational | str):
         return result
     tape.has_floats = True
-    if isinstance(value, np.float32 | np.float16):
-        limits = np.finfo(type(value))
-        is_rounded = bool(type(value)(f"{value:.{limits.precision - 2}e}") != value)
-        tape.noise = max(tape.noise, 4 * float(limits.eps))
+    if isinstance(value, np.float32) and (abs(value) <= Single.noise or np.float32(f"{value:.4e}") != value):
+        tape.roughest, tape.has_rounded_floats = Single, True
+        return Single(result)
     tape.has_rounded_floats |= is_rounded
     return Rounded(result) if is_rounded else Float(result)
 
@@ -135,7 +134,7 @@ class Linear:
 
     def _plain(self, item: Any) -> Any:
         """A float of single precision must not pass for a double."""
-        return number(item[()], self.tape) if item.dtype in (np.float32, np.float16) else item.item()
+        return number(item[()], self.tape) if item.dtype == np.float32 else item.item()
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function in (np.dot, np.vdot, np.inner):

@@ -23,10 +23,10 @@ def _staying_float(name: str) -> Any:
         result = getattr(Fraction, name)(self, *other)
         if type(result) is not Fraction:
             return result
-        if not any(isinstance(each, Rounded) for each in (self, *other)):
-            return Float(result)
-        is_residue = name[-5:] in ("add__", "sub__") and abs(result) * _RESIDUE <= abs(self)
-        return Float(0) if is_residue else Rounded(result)
+        kinds = (type(each) for each in (self, *other) if isinstance(each, Float))
+        kind = max(kinds, key=lambda kind: kind.noise)
+        is_residue = kind is not Float and name[-5:] in ("add__", "sub__") and abs(result) * _RESIDUE <= abs(self)
+        return Float(0) if is_residue else kind(result)
 
     return method
 
@@ -35,6 +35,8 @@ class Float(Fraction):
     """The exact number that stands for a float, or that was worked out from one."""
 
     __slots__ = ()
+    noise = 0.0
+    """By how much, relative, rounding may keep a sum of such numbers from what it should be."""
     __add__, __radd__, __sub__, __rsub__ = map(_staying_float, ["__add__", "__radd__", "__sub__", "__rsub__"])
     __mul__, __rmul__, __neg__ = map(_staying_float, ["__mul__", "__rmul__", "__neg__"])
     __truediv__, __rtruediv__ = map(_staying_float, ["__truediv__", "__rtruediv__"])
@@ -47,16 +49,34 @@ class Rounded(Float):
     """
 
     __slots__ = ()
+    noise, last_bit = 2e-14, 4e-16
 
 
-def doubt(weight: Number, term: float, noise: float) -> float:
-    """By how much rounding may have put a sum off, for a term of this size with this weight.
+class Imported(Rounded):
+    """One that PEPit has multiplied out."""
 
-    A tiny float counts in full, since the 1 − t that goes with it has come out as 1.
+    __slots__ = ()
+    noise = 1e-12
+
+
+class Single(Rounded):
+    """One of single precision."""
+
+    __slots__ = ()
+    noise, last_bit = 5e-7, 1.2e-7
+
+
+def doubt(weight: Number, part: float) -> float:
+    """By how much rounding may have put a sum off, for its term weight · part.
+
+    A small 1 − t has the error of t. A tiny float counts in full, since the 1 − t that goes with it has come out as 1.
     """
-    if isinstance(weight, Float) and abs(term) <= noise:
-        return 2 * abs(term)
-    return noise * abs(term) if isinstance(weight, Rounded) else 0.0
+    if not isinstance(weight, Float):
+        return 0.0
+    size = abs(float(weight))
+    if size <= (weight.noise or Rounded.noise):
+        return 2 * size * abs(part)
+    return max(weight.noise * size, weight.last_bit) * abs(part) if isinstance(weight, Rounded) else 0.0
 
 
 class Row(NamedTuple):
@@ -137,9 +157,13 @@ class Tape:
         """The node of each basis vector."""
         self.scalars = 0
         self.has_floats = self.has_rounded_floats = False
-        self.noise = 2e-14
-        """By how much, relative, rounding may keep a sum of those floats from what it should be."""
+        self.roughest: type[Rounded] = Rounded
+        """The kind of its floats that has the most noise."""
         self.has_symbols = False
+
+    @property
+    def noise(self) -> float:
+        return self.roughest.noise
 
     def new_vector(self) -> int:
         self.basis.append(len(self.nodes))

@@ -283,3 +283,15 @@ def test_a_long_mean_with_float_weights_is_mended():
     mean = sum(weight * point for weight, point in zip(weights / weights.sum(), points, strict=True))
     model.measure(f(mean) - f(solution))
     assert len(model_trace(statement_of(model), idle).calls) == 301
+
+
+@pytest.mark.parametrize("L", [Fraction(1, 10**20), 10**20])
+def test_a_chain_is_certified_in_any_units(L):
+    model = pepfix.Model()
+    f = model.function(L=L)
+    solution, start = model.zero(f), model.point()
+    x = model.repeat(lambda k, x: x - f.gradient(x) / L, start, 210)
+    model.assume(pepfix.square(start - solution) <= 1)
+    model.measure(f(x) - f(solution))
+    certificate = pepfix.certify(pepfix.rate(model))
+    assert certificate.upper * Fraction(99999, 10**5) <= certificate.lower <= Fraction(L, 842) <= certificate.upper

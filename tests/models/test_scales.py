@@ -184,9 +184,24 @@ def test_an_exact_term_is_not_taken_for_the_rounding_of_short_floats(digits):
     assert_settled_at(averaged(0.5, 0.5, Fraction(-1, 10**digits)), math.inf)
 
 
-@pytest.mark.parametrize("t", [1e-17, 3e-16, 1e-15, 1 / math.pi, *np.float32([1 / 3, 0.35, 0.0123457, 1e-9])])
+@pytest.mark.parametrize(
+    "t",
+    [1e-17, 3e-16, 1e-15, 1 / math.pi, 0.9999999, 0.99987654321, *np.float32([1 / 3, 0.99, 0.999, 0.0123457, 1e-9])],
+)
 def test_the_weights_t_and_1_minus_t_add_up(t):
     assert pepfix.rate(averaged(t, 1 - t)).upper == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("steps", [3, 250])
+@pytest.mark.parametrize("L", [1, np.float32(1), np.float32(1 / 3)])
+def test_a_float_of_single_precision_leaves_the_doubles_their_digits(steps, L):
+    model = pepfix.Model()
+    f = model.function(L=L)
+    solution, start = model.zero(f), model.point()
+    x = model.repeat(lambda k, x: (1 - math.sqrt(2) * 1e-7) * x - f.gradient(x), start, steps)
+    model.assume(square(start - solution) <= 1)
+    model.measure(f(x) - f(solution))
+    assert pepfix.rate(model, time_limit=None if steps < 10 else 1).upper == math.inf
 
 
 def test_neighbouring_floats_bound_a_class():

@@ -42,7 +42,7 @@ def levelled(weights: Sequence[Number], noise: float) -> list[fmpq] | None:
     """The weights with a sum of 0, if the rounding of those that came from floats accounts for what they miss."""
     exact = list(map(to_flint, weights))
     shares = [number * isinstance(weight, Float) for number, weight in zip(exact, weights, strict=True)]
-    if abs(excess := sum(exact, fmpq(0))) > to_flint(sum(doubt(weight, float(weight), noise) for weight in weights)):
+    if abs(excess := sum(exact, fmpq(0))) > to_flint(sum(doubt(weight, 1) for weight in weights)):
         return None
     changes = _changes(shares, excess, to_flint(noise))
     return None if changes is None else [number * (1 + changes.get(i, 0)) for i, number in enumerate(exact)]
@@ -114,7 +114,7 @@ class Gauges:
             ]
             shares = [lever.share.get(index, fmpq(0)) for lever in levers]
             sizes = zip(levers, map(to_float, shares), strict=True)
-            allowed = sum(doubt(lever.given, size, to_float(self._noise)) for lever, size in sizes)
+            allowed = sum(doubt(lever.given, size / float(lever.given)) for lever, size in sizes)
             if abs(entry - nearest) > to_flint(allowed):
                 continue
             changes = _changes(shares, entry - nearest, self._noise) or {}

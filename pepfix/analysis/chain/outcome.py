@@ -9,6 +9,9 @@ from pepfix.analysis.chain.solving import Chained
 from pepfix.analysis.engine.bracket import End
 from pepfix.analysis.outcome import Outcome, Weights
 from pepfix.analysis.subject import Subject
+from pepfix.errors import InputError
+
+_REPRODUCED = 1e-4
 
 
 class ChainOutcome(Outcome):
@@ -35,7 +38,11 @@ class ChainOutcome(Outcome):
     def worst_case(self) -> Any:
         from pepfix.analysis.chain.worst_run import chain_worst_case
 
-        return chain_worst_case(self.subject, self.found)
+        with np.errstate(all="ignore"):
+            found = chain_worst_case(self.subject, self.found)
+        if not abs(found.ratio - self.lower) <= _REPRODUCED * self.lower:
+            raise InputError("there is no worst case in floating point: the method magnifies rounding errors too much")
+        return found
 
     def weights(self, name: str | None) -> Weights | None:
         if (proof := self.found.proof) is None:

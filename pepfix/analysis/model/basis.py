@@ -15,7 +15,7 @@ from pepfix.analysis.model.twins import twins
 from pepfix.models.algebra import Constraint, Point, Scalar, reciprocal
 from pepfix.models.classes import Class
 from pepfix.models.statement import Record, Statement
-from pepfix.models.tape import Expansion, Node, Number, Rounded, Row, combined
+from pepfix.models.tape import Expansion, Node, Number, Row, combined
 
 
 class Reference(NamedTuple):
@@ -78,7 +78,8 @@ class Basis:
         self._nodes.append(coordinate)
         parts = [(1, len(self._nodes) - 1), *((-factor, node) for factor, node in rest)]
         # A row's coefficients do not say whether they came from floats.
-        share = Rounded(reciprocal(weight)) if self._statement.tape.has_floats else reciprocal(weight)
+        tape = self._statement.tape
+        share = tape.roughest(reciprocal(weight)) if tape.has_floats else reciprocal(weight)
         self._nodes[self._leaves[coordinate]] = tuple((factor * share, node) for factor, node in parts)
 
     def _shift_evaluations(self) -> None:

@@ -39,7 +39,7 @@ def nudged_cancellings(cancelling: Cancelling) -> list[Cancelling]:
     """The same for two models whose long floats differ in their last digits. None of them, if it has no such floats."""
     coordinates, found = cancelling.coordinates, []
     for seed in range(2):
-        nudging = _Nudging(seed, coordinates.layout.statement.tape.noise * _NUDGE)
+        nudging = _Nudging(seed, _NUDGE)
         statement = nudging.statement(coordinates.layout.statement)
         if not nudging.has_moved or not np.array_equal((layout := Layout(statement)).labels, coordinates.layout.labels):
             return []
@@ -80,7 +80,7 @@ class _Nudging:
         if not isinstance(value, Rounded):
             return value
         self.has_moved, draw = True, random.Random(hash((self.seed, abs(value))))
-        return value * (1 + Fraction(self.size * draw.choice((-1, 1)) * draw.uniform(0.3, 1)))
+        return value * (1 + Fraction(self.size * value.noise * draw.choice((-1, 1)) * draw.uniform(0.3, 1)))
 
     def point(self, point: Point) -> Point:
         return Point(point.tape, point.node, self.number(point.scale))

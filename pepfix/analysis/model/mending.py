@@ -58,7 +58,7 @@ class MendedRows(Expansion):
         assert not isinstance(node, int)
         for (weight, other), (_, part) in zip(node, parts, strict=True):
             if top := part.numerators.get(coordinate):
-                total += doubt(weight, float(weight) * (top / part.denominator), self.noise)
+                total += doubt(weight, top / part.denominator)
                 total += abs(float(weight)) * self._doubts.get((other, coordinate), 0.0)
         return total
 
@@ -74,7 +74,8 @@ class MendedRows(Expansion):
         found, most = nearby_solution(columns, wanted, old, mobility), to_flint(_MOST_CHANGE * self.noise)
         if found is None or any(abs(new - weight) > most * abs(weight) for new, weight in zip(found, old, strict=True)):
             return None
-        return [(Rounded if long else Fraction)(to_fraction(new)) for new, long in zip(found, is_long, strict=True)]
+        kinds = (type(weight) if isinstance(weight, Rounded) else Fraction for weight, _ in parts)
+        return [kind(to_fraction(new)) for kind, new in zip(kinds, found, strict=True)]
 
 
 def with_scalars(statement: Statement, change: Callable[[Scalar], Scalar]) -> Statement:
@@ -107,7 +108,7 @@ def mendable(statement: Statement) -> Statement:
     def level(scalar: Scalar) -> Scalar:
         for family in families if scalar.values else ():
             weights = {index: scalar.values[index] for index in family if index in scalar.values}
-            allowed = sum(doubt(weight, float(weight), tape.noise) for weight in weights.values())
+            allowed = sum(doubt(weight, 1) for weight in weights.values())
             total: Number = sum(map(Fraction, weights.values()))
             if 0 < abs(total) <= min(allowed, tape.noise * sum(map(abs, weights.values()))):
                 scalar -= Scalar(tape, values={max(weights, key=lambda index: abs(weights[index])): total})

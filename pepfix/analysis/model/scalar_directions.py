@@ -64,7 +64,9 @@ def rising_rows(
         # Each row is compared with its own terms, so a tiny coefficient counts however large the others are.
         if not raised.any() or np.any((np.abs(values) > _LEVEL * sizes) & ~(raised | rising)):
             return direction, rising
-        direction = direction * np.max(-2 * values[rising] / (matrix @ direction)[rising], initial=1.0) + step
+        # If this overflows, the rows are still right, and only the lift of a run fails.
+        with np.errstate(all="ignore"):
+            direction = direction * np.max(-2 * values[rising] / (matrix @ direction)[rising], initial=1.0) + step
         rising |= raised
 
 

@@ -16,7 +16,7 @@ from flint import fmpq, fmpq_mat
 
 from pepfix.errors import InputError
 from pepfix.models.pepit.forms import DIGITS, MENDING, NOISE, ROUNDING, Form
-from pepfix.models.tape import Float, Number, Rounded
+from pepfix.models.tape import Float, Imported, Number
 
 _SIMPLE = 10**9
 _MATCHED = 1e-13
@@ -51,7 +51,7 @@ def rational(value: float, tolerance: float = 8 * ROUNDING) -> Number:
             return Float(p if value > 0 else -p, q)
         whole, remainder = divmod(rest[0], rest[1])
         p, q, previous_p, previous_q, rest = whole * p + previous_p, whole * q + previous_q, p, q, (rest[1], remainder)
-    return Float(value) if value == int(value) and float(f"{value:.11e}") == value else Rounded(value)
+    return Float(value) if value == int(value) and float(f"{value:.11e}") == value else Imported(value)
 
 
 def entry_by_entry(entries: Sequence[tuple[int, int, float]], order: int) -> Factors:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pepfix.errors import InputError
+from pepfix.models.tape import Imported
 
 ROUNDING = sys.float_info.epsilon
 NOISE = 64 * ROUNDING
 """How far a few operations may have moved a coefficient, relative to the terms that it is the sum of."""
-MENDING = 1e-12
+MENDING = Imported.noise
 """How far the bridge may move it."""
 DIGITS = 1e-7
 """How far that may be relative to the coefficient itself."""

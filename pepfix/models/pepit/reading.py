@@ -18,11 +18,11 @@ from pepfix.models.model import Model
 from pepfix.models.oracles import Fresh
 from pepfix.models.pepit.classes import UNKNOWN, Parameters, class_of
 from pepfix.models.pepit.factoring import rational
-from pepfix.models.pepit.forms import MENDING, NOISE
+from pepfix.models.pepit.forms import NOISE
 from pepfix.models.pepit.preparing import leaf_functions, terms_of
 from pepfix.models.pepit.structure import Member, ordered_leaves, solution_of, still_points
 from pepfix.models.pepit.translation import Translation
-from pepfix.models.tape import Expansion
+from pepfix.models.tape import Expansion, Imported
 
 
 class Reading:
@@ -30,7 +30,7 @@ class Reading:
         self.problem, self.model = problem, Model()
         self.tape = self.model._tape
         # PEPit's coefficients have gathered the rounding errors of all the steps before them.
-        self.tape.has_floats, self.tape.noise = True, MENDING
+        self.tape.has_floats, self.tape.roughest = True, Imported
         self.assumed: dict[Any, int] = {}
         """The place of each of PEPit's constraints among the model's assumptions, unless a class covers it."""
         self.matrices: dict[Any, tuple[int, list[int]]] = {}
