@@ -47,6 +47,7 @@ from .methods.running import run as run
 from .methods.table import Method as Method
 from .methods.table import as_method as as_method
 from .methods.tracing import trace as trace
+from .models.algebra import sqrt as sqrt
 from .models.algebra import square as square
 from .models.model import Model as Model
 from .models.pepit import from_pepit as from_pepit

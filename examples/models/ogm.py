@@ -5,10 +5,8 @@ Iteration:  yₖ₊₁ = xₖ − ∇f(xₖ) / L,   xₖ₊₁ = yₖ₊₁ + (�
 Rate:       f(xₙ) − f* ≤ L / (2θₙ²) · ‖x₀ − x*‖². It is attained.
 Source:     Kim and Fessler, arXiv 1406.5468.
 
-The coefficients are irrational, so the model has their floats, and cannot be traced for a symbolic number of steps.
+The loop makes every step with a 4. What follows it rescales the last momentum, by θₖ² = θₖ₊₁² − θₖ₊₁.
 """
-
-from math import sqrt
 
 import pepfix
 
@@ -17,16 +15,14 @@ def ogm(steps, L=1):
     model = pepfix.Model()
     f = model.function(L=L)
     solution, start = model.zero(f), model.point()
-    theta = [1.0]
-    for k in range(steps):
-        theta.append((1 + sqrt(1 + (8 if k == steps - 1 else 4) * theta[k] ** 2)) / 2)
 
     def advance(k, state):
-        x, y = state
-        new = x - f.gradient(x) / L
-        return new + (theta[k] - 1) / theta[k + 1] * (new - y) + theta[k] / theta[k + 1] * (new - x), new
+        x, y, theta = state
+        new, later = x - f.gradient(x) / L, (1 + pepfix.sqrt(1 + 4 * theta**2)) / 2
+        return new + (theta - 1) / later * (new - y) + theta / later * (new - x), new, later
 
-    x, _ = model.repeat(advance, (start, start), steps)
+    x, y, theta = model.repeat(advance, (start, start, 1), steps)
+    last = (1 + pepfix.sqrt(1 + 8 * theta * (theta - 1))) / 2
     model.assume(pepfix.square(start - solution) <= 1)
-    model.measure(f(x) - f(solution))
+    model.measure(f(y + theta / last * (x - y)) - f(solution))
     return model

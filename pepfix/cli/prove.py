@@ -29,9 +29,14 @@ def command(
         list[str] | None,
         typer.Option("--range", metavar="NAME=LOW,HIGH", help="Keep a parameter symbolic. 'step=(0,1]' leaves 0 out."),
     ] = None,
+    bound: Annotated[
+        str | None, typer.Option(metavar="FORMULA", help="Prove your own bound in n, such as '4/(n+1)'.")
+    ] = None,
+    simple: Annotated[bool, typer.Option("--simple", help="Find a short proof, not the tightest.")] = False,
     linear: Annotated[bool, typer.Option("--linear", help="Prove a linear rate, with the least factor found.")] = False,
     time_limit: Annotated[
-        float | None, typer.Option(help="Seconds, after which what is known so far is given.")
+        float | None,
+        typer.Option(help="Seconds, after which what is known so far is given. The default is 55 of the processor."),
     ] = None,
     certificate: Annotated[str | None, typer.Option(metavar="FILE", help="Save the theorem for pepfix verify.")] = None,
     latex: Annotated[str | None, typer.Option(metavar="FILE", help="Write the theorem and its proof in LaTeX.")] = None,
@@ -49,10 +54,16 @@ def command(
     if (settings or ranges) and not is_builder(theorem):
         raise InputError("--set and --range give parameters of a model's .py file, and there is none")
     builder, outputs = load_builder(theorem, settings) if is_builder(theorem) else None, Outputs()
-    where, limit = builder and _where(builder, ranges or ()), optional_limit(time_limit)
+    where, limit = builder and _where(builder, ranges or ()), time_limit and optional_limit(time_limit)
     with progress_line() as show, builder.running() if builder else contextlib.nullcontext():
         result = prove(
-            builder.function if builder else theorem, linear=linear, where=where, time_limit=limit, callback=show
+            builder.function if builder else theorem,
+            bound=bound,
+            simple=simple,
+            linear=linear,
+            where=where,
+            time_limit=limit,
+            callback=show,
         )
     for path, write in (
         (latex, lambda path: write_text(path, proof_latex(result))),
@@ -110,7 +121,11 @@ def _fields(result: "Theorem") -> dict[str, Any]:
             key: getattr(result, key)
             for key in ("verified", "status", "claim", "holds_from", "tight", "matched_at", "order")
         },
-        "bound": None if result.bound is None else str(result.bound),
+        **{
+            key: None if (formula := getattr(result, key)) is None else str(formula)
+            for key in ("bound", "sharper_bound", "conjecture", "advice")
+        },
+        "excess": [{"steps": steps, "ratio": ratio} for steps, ratio in result.excess.items()],
         "values": [{"steps": steps, "lower": low, "upper": high} for steps, (low, high) in result.values.items()],
         "factor": result.factor and enclosure(result.factor)[1],
         "exact_factor": result.factor and str(result.factor),
@@ -125,10 +140,10 @@ def _print(result: "Theorem", *, described: bool) -> None:
     print(f"claim: {result.claim}", *(f"  {each}" for each in result.obligations), sep="\n")
     if result.factor is not None and result.constant is not None:
         print(f"factor: {float(result.factor)}, constant: {float(result.constant):g}")
-    elif result.bound is not None:
-        print(f"the bound is {result.tightness}")
-    else:
+    elif result.bound is None:
         print(*(f"  rate at n = {steps}: {high:.8g}\n" for steps, (_, high) in result.values.items()), sep="", end="")
         print(f"the last rates fit the order n^{result.order:.2f}\n" if result.order is not None else "", end="")
+    for remark in result._remarks:
+        print(remark)
     done = sum(each.status == "proved" for each in result.obligations)
     print(f"{'verified' if result.verified else 'not verified'}: {done} of {len(result.obligations)} obligations hold")

@@ -313,3 +313,15 @@ def square(vector: Any) -> Any:
     if array.dtype.kind not in "iufc":
         raise InputError(f"square takes a point or a vector of numbers, not {type(vector).__name__}")
     return float(np.vdot(array, array).real)
+
+
+def sqrt(value: Any) -> Any:
+    """The square root of a number. Unlike `math.sqrt` it also takes what `prove` puts for k, n and a sequence."""
+    if isinstance(value, Linear):
+        raise InputError(
+            f"sqrt takes a number, not a {type(value).__name__.lower()}; a squared norm is pepfix.square(u)"
+        )
+    root = value ** Fraction(1, 2)
+    if isinstance(root, complex):
+        raise InputError(f"sqrt takes a number that is at least 0, not {value}")
+    return root

@@ -44,6 +44,8 @@ def prove_bound(
 def _model_bound(model: Model, multipliers: Any, bound: Any, where: Any) -> SymbolicProof:
     """A theorem with no loop, whose proof is that of the one n there is."""
     scheme, scale, stated = scheme_of(model), expression(bound, "the bound"), tuple(relations(where))
+    if count := len(scheme.setup.measures):
+        raise InputError(f"a symbolic proof needs a model with one measure, and this has {count}")
     small = {0: Names(scheme).multipliers(multipliers)}
     induction = Induction(scheme, Form(), {}, {}, {}, scale, head=0, memory=0, small=small, where=stated)
     if any(str(symbol) in ("k", "n") for each in formulas_in(induction) for symbol in each.free_symbols):

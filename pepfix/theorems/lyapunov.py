@@ -58,6 +58,8 @@ class Names:
     """Finds what a user means by a step or a call. Step `steps`, if that is given, is what follows the loop."""
 
     def __init__(self, scheme: Scheme, steps: int | None = None) -> None:
+        if any(class_.linear for _, class_ in scheme.components):
+            raise InputError("a symbolic proof with multipliers of your own cannot use quadratics or linear operators")
         self.scheme, self.steps = scheme, steps
 
     def time(self, index: Any) -> Time:

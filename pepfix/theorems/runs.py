@@ -30,7 +30,7 @@ from pepfix.theorems.scheme import (
 Coordinates = dict[int, Any]
 Values = Mapping[sympy.Symbol, Any]
 
-_MOST_BITS = 10**6
+_MOST_BITS, _MOST_ROOT, _ROUNDED_BITS = 10**6, 100, 200
 
 
 class Quadratic(NamedTuple):
@@ -72,7 +72,10 @@ class Evaluated(NamedTuple):
 
 
 def exact_value(formula: Formula, values: Values) -> fmpq:
-    """The formula at rational values of its symbols. A division by zero anywhere in it raises ZeroDivisionError."""
+    """The formula at rational values of its symbols. A division by zero anywhere in it raises ZeroDivisionError.
+
+    It is exact unless it has an irrational root, which is rounded to some 60 digits.
+    """
     if isinstance(formula, int | Fraction) or formula.is_Rational:
         return fmpq(formula.numerator, formula.denominator)
     if formula.is_Symbol and formula in values:
@@ -80,12 +83,27 @@ def exact_value(formula: Formula, values: Values) -> fmpq:
     if formula.is_Add or formula.is_Mul:
         parts = (exact_value(part, values) for part in formula.args)
         return functools.reduce(operator.add if formula.is_Add else operator.mul, parts)
-    if formula.is_Pow and (exponent := exact_value(formula.exp, values)).q == 1:
-        base = exact_value(formula.base, values)
-        if abs(exponent) * base.height_bits() > _MOST_BITS:
+    if formula.is_Pow:
+        base, exponent = exact_value(formula.base, values), exact_value(formula.exp, values)
+        if abs(exponent.p) * base.height_bits() > _MOST_BITS or exponent.q > _MOST_ROOT:
             raise InputError(f"the power {excerpt(formula)} has too many digits")
-        return base ** int(exponent.p)
-    raise InputError(f"cannot use {excerpt(formula)}: only sums, products, quotients and whole powers are decided")
+        return (base if exponent.q == 1 else _root(base, int(exponent.q))) ** int(exponent.p)
+    raise InputError(f"cannot use {excerpt(formula)}: only sums, products, quotients and powers are decided")
+
+
+def _root(base: fmpq, degree: int) -> fmpq:
+    if base < 0:
+        raise InputError("the method takes the root of a negative number")
+    scale = base.q * 2**_ROUNDED_BITS
+    return fmpq((base * scale**degree).p.root(degree), scale)
+
+
+def _shortened(value: fmpq) -> fmpq:
+    """A recurrence may double the digits of a fraction with each step."""
+    if value.height_bits() <= 2 * _ROUNDED_BITS:
+        return value
+    unit = fmpq(2) ** (value.p.bit_length() - value.q.bit_length() - _ROUNDED_BITS)
+    return (value / unit).floor() * unit
 
 
 class Run:
@@ -100,6 +118,7 @@ class Run:
         self.basis: list[Name] = []
         self.evaluations: list[list[Evaluated]] = [[] for _ in scheme.components]
         self.assumptions: list[Inequality] = []
+        self.measures: list[Quadratic] = []
         self._known: dict[Name, Any] = {}
         self._scalars = 0
         self.advance(SETUP)
@@ -108,7 +127,7 @@ class Run:
         return time
 
     def __getitem__(self, name: Name) -> Any:
-        """The coordinates of a vector, or the key of a scalar. Raises KeyError for a name outside the run."""
+        """The coordinates of a vector, the key of a scalar, or a total. Raises KeyError for a name outside the run."""
         if name.what in ("x", "g", "f"):
             call = self.call(name)
             return {"x": call.x, "g": call.g, "f": call.value}[name.what]
@@ -122,9 +141,13 @@ class Run:
 
     def form(self, form: Form, now: Time) -> Quadratic:
         products = [(self.number(w, now), self.vector(u, now), self.vector(v, now)) for w, u, v in form.products]
-        values = added(*({self[name.at(now)]: self.number(weight, now)} for name, weight in form.values.items()))
-        values.pop(None, None)
-        return Quadratic(products, values, self.number(form.constant, now))
+        own = [(self.number(weight, now), name.what, self[name.at(now)]) for name, weight in form.values.items()]
+        values = added(*({key: weight} for weight, what, key in own if what != "total" and key is not None))
+        plain, totals = (
+            Quadratic(products, values, self.number(form.constant, now)),
+            [(weight, total) for weight, what, total in own if what == "total"],
+        )
+        return weighted([(1, plain), *totals]) if totals else plain
 
     def inequality(self, inequality: Inequality) -> Quadratic:
         """What is ≥ 0, or 0. Raises LookupError if the method has no such inequality within the run."""
@@ -143,6 +166,8 @@ class Run:
                 self._bring_in(Name("state", time, slot))
         for slot, vector in invariants.items():
             self._known[Name("state", time, slot)] = self.vector(vector, time)
+        for slot in range(len(self.scheme.setup.totals)):
+            self._known[Name("total", time, slot)] = Quadratic([], {(time, slot): self.one}, 0)
 
     def advance(self, time: Time) -> None:
         phase, here = self.scheme.phase(time), self.placed(time)
@@ -158,8 +183,11 @@ class Run:
             name = Name("assumption", time, number)
             self._known[name._replace(time=here)] = self.form(form, here)
             self.assumptions.append(Inequality("assumption", name, name))
+        self.measures += (self.form(form, here) for form in phase.measures)
         for slot, vector in enumerate(phase.state):
             self._known[Name("state", Time(here.anchor, here.offset + 1), slot)] = self.vector(vector, here)
+        for slot, form in enumerate(phase.totals):
+            self._known[Name("total", Time(here.anchor, here.offset + 1), slot)] = self.form(form, here)
 
     def _bring_in(self, name: Name) -> None:
         self._known[name] = {len(self.basis): self.one}
@@ -220,7 +248,15 @@ class NumericRun(WholeRun):
 
     def __init__(self, scheme: Scheme, horizon: int, parameters: Values | None = None) -> None:
         self.values = {**(parameters or {}), n: horizon}
-        super().__init__(scheme, horizon, lambda formula, time: exact_value(formula, self.values | {k: time.offset}))
+        known = {-1: self.values | {k: -1}}
+        for step in range(horizon + scheme.extra + 1):
+            numbers = (exact_value(each, known[step - 1]) for each in (scheme.step if step else scheme.setup).numbers)
+            known[step] = self.values | {k: step} | dict(zip(scheme.sequences, map(_shortened, numbers), strict=True))
+        super().__init__(
+            scheme,
+            horizon,
+            lambda formula, time: exact_value(formula, known.get(time.offset) or known[-1] | {k: time.offset}),
+        )
 
 
 def discounts(ratio: sympy.Expr, run: NumericRun, head: int, tail: int) -> dict[int, fmpq]:

@@ -17,6 +17,12 @@ Formula = Any
 """A SymPy expression in k, n and the parameters, or a fraction."""
 
 
+@functools.cache
+def sequence(slot: int) -> sympy.Symbol:
+    """A number of the state. No parameter can be mistaken for it."""
+    return sympy.Dummy(f"state{slot}")
+
+
 class Time(NamedTuple):
     """A step, counted from the `start`, from step `k`, or from the `end`, which is the number of steps."""
 
@@ -31,7 +37,10 @@ SETUP, NOW, FINISH = Time("start", -1), Time("k", 0), Time("end", 0)
 
 
 class Name(NamedTuple):
-    """A part of the `state` before a step, a `vector` or `scalar` that it brings in, or the `x`, `g`, `f` of a call."""
+    """A `state` or `total` before a step, a `vector` or `scalar` that it brings in, or the `x`, `g`, `f` of a call.
+
+    The first two are the points and the scalars of the state.
+    """
 
     what: str
     time: Time
@@ -108,6 +117,11 @@ class Phase:
     """The state after it."""
     divisors: tuple[Formula, ...] = ()
     """What the builder divides by in it. SymPy cancels some of these, and its loop would still fail where one is 0."""
+    measures: tuple[Form, ...] = ()
+    """Where a builder has several, of which the least counts. Only a literal trace has them."""
+    totals: tuple[Form, ...] = ()
+    numbers: tuple[Formula, ...] = ()
+    """The scalars and the numbers of the state after it. In the formulas of a phase, `sequence(i)` is one before it."""
 
 
 @dataclass(frozen=True)
@@ -176,7 +190,22 @@ class Scheme:
 
     @functools.cached_property
     def parameters(self) -> list[sympy.Symbol]:
-        return sorted({symbol for each in formulas_in(self) for symbol in each.free_symbols} - {k, n}, key=str)
+        return sorted(parameters_in(self), key=str)
+
+    @property
+    def sequences(self) -> list[sympy.Symbol]:
+        return [sequence(slot) for slot in range(len(self.setup.numbers))]
+
+    @functools.cached_property
+    def has_roots(self) -> bool:
+        powers = (power for each in formulas_in(dataclasses.replace(self, sums=())) for power in each.atoms(sympy.Pow))
+        return any(power.exp.is_Rational and not power.exp.is_Integer for power in powers)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its state has only points, its coefficients no roots, and its classes no matrix inequality."""
+        is_linear = any(class_.linear for _, class_ in self.components)
+        return not (self.setup.numbers or self.setup.totals or self.has_roots or is_linear)
 
     @functools.cached_property
     def solution(self) -> Name | None:
@@ -210,3 +239,8 @@ def formulas_in(item: Any) -> list[sympy.Basic]:
     found: list[Any] = []
     with_formulas(item, found.append)
     return [each for each in found if isinstance(each, sympy.Basic)]
+
+
+def parameters_in(item: Any) -> set[sympy.Symbol]:
+    symbols = {symbol for each in formulas_in(item) for symbol in each.free_symbols} - {k, n}
+    return {symbol for symbol in symbols if not (symbol.is_Dummy and symbol.name.startswith("state"))}

@@ -23,7 +23,7 @@ from pepfix.theorems.search.clock import Clock
 from pepfix.theorems.trace.builders import Builder, built, traced
 from pepfix.theorems.trace.comparison import require_agreement
 
-_TOLERANCE = 1e-9
+_TOLERANCE, _ROUGH_TOLERANCE, _ROUGH_SECONDS = 1e-9, 1e-6, 2.0
 _GRID = 37
 _TYPICAL_STEPS = 8
 _COMPARED_AT = (1, 2, 3, 4, 7, 12, 33)
@@ -35,11 +35,13 @@ class Bracket(NamedTuple):
     upper: float
 
 
-def bracket(model: Model, horizon: int, clock: Clock) -> Bracket:
+def bracket(model: Model, horizon: int, clock: Clock, *, is_rough: bool = False) -> Bracket:
+    """A rough one is only reported, and is not worth a wait."""
     from pepfix.analysis.rate import rate
 
     clock.tick(f"computing the rate at n = {horizon}")
-    result = rate(model, tol=_TOLERANCE, time_limit=max(clock.left, 1e-3))
+    tolerance, seconds = (_ROUGH_TOLERANCE, min(clock.left, _ROUGH_SECONDS)) if is_rough else (_TOLERANCE, clock.left)
+    result = rate(model, tol=tolerance, time_limit=max(seconds, 1e-3))
     return Bracket(result.lower, result.relaxation_lower, result.upper)
 
 
@@ -98,7 +100,7 @@ class Subject:
                 functools.partial(builder, **named),
                 {named.get(key, key): ends for key, ends in where.items()},
             )
-        self.builder, self.clock, (literal, self.scheme) = builder, clock, traced(builder)
+        self.builder, self.clock, self.scheme = builder, clock, (trace := traced(builder)).scheme
         self.where = tuple(each.func(*map(with_counters, each.args), evaluate=False) for each in relations(where))
         self._symbols = {*self.scheme.parameters, *(symbol for each in self.where for symbol in each.free_symbols)} - {
             n
@@ -111,8 +113,10 @@ class Subject:
         has_symbols = (
             bool(self._symbols) and built(self._numeric(), Index(max(1, -self.scheme.extra)))._tape.has_symbols
         )
-        sizes, is_for_all_n = _COMPARED_AT[: 4 if has_symbols else None], not any(each.has(n) for each in self.where)
-        require_agreement(self._numeric(), literal, self.parameters(0), sizes, long_runs=is_for_all_n)
+        # So is a recurrence in fractions, whose digits may triple with each step.
+        sizes = _COMPARED_AT[: 4 if has_symbols else 5 if self.scheme.sequences else None]
+        is_for_all_n = not any(each.has(n) for each in self.where)
+        require_agreement(self._numeric(), trace, self.parameters(0), sizes, long_runs=is_for_all_n)
 
     def _parameters(self, sample: int) -> Values:
         """Values with short fractions, scattered over the inside of the range."""
@@ -141,11 +145,11 @@ class Subject:
             builder.func, *map(value, builder.args), **{key: value(item) for key, item in builder.keywords.items()}
         )
 
-    def rate(self, horizon: int) -> Bracket:
+    def rate(self, horizon: int, clock: Clock | None = None) -> Bracket:
         """At the first values of the parameters."""
         if horizon not in self.rates:
             model = built(self._numeric(), Index(horizon))
             if model._tape.has_symbols:
                 model = _model_of(NumericRun(self.scheme, horizon, self.parameters(0)))
-            self.rates[horizon] = bracket(model, horizon, self.clock)
+            self.rates[horizon] = bracket(model, horizon, clock or self.clock, is_rough=not self.scheme.is_plain)
         return self.rates[horizon]

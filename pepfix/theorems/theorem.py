@@ -28,6 +28,10 @@ class Theorem(SymbolicProof):
     _: KW_ONLY
     bound: Any = None
     """A SymPy expression in n, or None if no formula was found."""
+    sharper_bound: Any = None
+    """A smaller bound that is proved too, in the numbers of the last state, such as theta."""
+    conjecture: Any = None
+    """A formula that fits the tight rate, if one was found but not proved."""
     holds_from: int | None = None
     tight: bool = False
     """Whether it is proved that no smaller bound holds, for any n."""
@@ -35,6 +39,10 @@ class Theorem(SymbolicProof):
     """The n of `values` at which a computed worst case reaches the bound."""
     values: Mapping[int, tuple[float, float]] = field(default_factory=dict, hash=False)
     """The lower and the upper end of the computed rate, at each n that was tried."""
+    excess: Mapping[int, float] = field(default_factory=dict, hash=False)
+    """The bound over the lower end of the computed rate, at each of these n."""
+    advice: str | None = None
+    """In plain words, why there is no proof or no better one, and what may help."""
     order: float | None = None
     """If no formula was found: the p of the best fit C nᵖ to the last values."""
     factor: Fraction | None = None
@@ -59,6 +67,10 @@ class Theorem(SymbolicProof):
         if self.bound is None or not self.values:
             return "not compared with a lower bound"
         tried, matched = (", ".join(map(str, each)) for each in (self.values, self.matched_at))
+        if not self.matched_at and self.excess:
+            shown = sorted({min(self.excess), sorted(self.excess)[len(self.excess) // 2], max(self.excess)})
+            times = ", ".join(f"{self.excess[horizon]:.4g}" for horizon in shown)
+            return f"{times} times the computed worst case at n = {', '.join(map(str, shown))}"
         if not self.matched_at:
             return f"not reached by the lower bounds at n = {tried}"
         of = f", out of n = {tried}" * (tried != matched)
@@ -68,11 +80,19 @@ class Theorem(SymbolicProof):
         """A claim with several cases or with conditions on its parameters is shown as text."""
         if self.bound is None or len(self._cases) > 1 or {symbol.name for symbol in self.bound.free_symbols} - {"n"}:
             return None
-        measure = formula(self.claim.partition(" <= ")[0]) if self._cases else r"\text{measure}"
+        measure = formula(self.claim.partition(" <= ")[0]) if self._verdict else r"\text{measure}"
         horizon = rf"\quad \text{{for every }} n \ge {self.holds_from}" * (self.holds_from is not None)
         return display(
             rf"{measure} \le {sympy.latex(self.bound)}{horizon}", "proved" if self.verified else "not proved"
         )
 
+    @property
+    def _remarks(self) -> list[str]:
+        remarks = [f"the bound is {self.tightness}"] * (
+            self.bound is not None and self.factor is None and self.status != "failed"
+        )
+        remarks += [f"the tight rate seems to be {self.conjecture}"] * (self.conjecture is not None and self.verified)
+        return [*remarks, self.advice] if self.advice else remarks
+
     def __str__(self) -> str:
-        return super().__str__() + f"\nthe bound is {self.tightness}" * (self.bound is not None)
+        return "\n".join([super().__str__(), *self._remarks])

@@ -54,6 +54,13 @@ def test_linear(cli):
     assert none.status == 1 and "not verified" in none.out
 
 
+def test_a_bound_of_ones_own(cli):
+    command = "prove", "examples/models/proximal_point.py", "--bound"
+    true, false = cli(*command, "1/(2*n)", "--simple", "--json"), cli(*command, "1/(5*n)")
+    assert true.status == 0 and true.json["bound"] == "1/(2*n)" and true.json["excess"][0]["ratio"] == pytest.approx(2)
+    assert false.status == 1 and "The bound is false. At n = 1" in false.out
+
+
 def test_out_of_time_exits_1(cli):
     outcome = cli("prove", "examples/models/feg.py", "--time-limit", "1e-9")
     assert outcome.status == 1 and "time is up" in outcome.out

@@ -55,12 +55,13 @@ def test_steps_with_no_formula_give_values_and_an_order():
 def test_a_rate_without_a_proof_is_a_conjecture():
     def counting(steps):
         model, T, start = methods.fixed_point_problem()
-        x, _ = model.repeat(lambda _, s: (start / s[1] + (1 - 1 / s[1]) * T(s[0]), s[1] + 1), (start, 2), steps)
+        weights = [Fraction(1, k + 2) for k in range(steps)]
+        x = model.repeat(lambda k, x: T(x) + weights[k] * (start - T(x)), start, steps)
         return measured(model, square(x - T(x)))
 
     theorem = pepfix.prove(counting)
     assert not theorem.verified and theorem.claim.startswith("conjecture") and theorem.bound == 4 / (n + 1) ** 2
-    assert "keeps a" in theorem.obstacle.statement
+    assert "Keep a recurrence in the state" in theorem.advice
     for write in pepfix.proof_latex, partial(pepfix.write_certificate, "never.json"):
         with pytest.raises(pepfix.InputError, match="only a verified"):
             write(theorem)
@@ -81,16 +82,17 @@ def test_only_what_no_rational_factor_explains_is_left_of_a_ratio():
 @pytest.mark.parametrize(
     ("builder", "factor"),
     [
-        (methods.contracting_descent, 0.81),
-        (partial(methods.contracting_descent, step=1.9, mu=0.25), 0.81),
+        (methods.contracting_descent, Fraction(81, 100)),
+        (partial(methods.contracting_descent, step=1.9, mu=0.25), Fraction(81, 100)),
         (methods.triple_momentum, (1 - 0.1**0.5) ** 2),
-        (methods.douglas_rachford, 1 / 1.1**2),
-        (partial(methods.douglas_rachford, step=5), 25 / 36),
+        (methods.douglas_rachford, Fraction(100, 121)),
+        (partial(methods.douglas_rachford, step=5), Fraction(25, 36)),
     ],
 )
 def test_linear_rates(builder, factor):
     theorem = known_theorem(builder, linear=True)
     assert theorem.verified and theorem.holds_from == 1 and factor <= theorem.factor <= factor + 1e-5
+    assert theorem.factor == factor or isinstance(factor, float)
     assert theorem.bound == sympy.S(theorem.constant) * sympy.S(theorem.factor) ** n
     assert all(pepfix.rate(builder(steps)).lower <= theorem.bound.subs(n, steps) for steps in (1, 6))
 

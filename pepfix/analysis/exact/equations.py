@@ -4,7 +4,7 @@ Only as many unknowns move as there are independent equations. Floating point ra
 small, but exact arithmetic says which equations are independent and whether they are met.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from flint import fmpq, fmpq_mat, nmod_mat
 from scipy.linalg.lapack import dgeqp3
 
 from pepfix.models.tape import random_prime
-from pepfix.rationals import to_float
+from pepfix.rationals import to_flint, to_float
 
 Sparse = Mapping[Any, fmpq]
+
+_DIGITS_OF_DOUBLES = 16
 
 
 def leading_columns(matrix: fmpq_mat | nmod_mat) -> list[int]:
@@ -83,3 +85,16 @@ def nearby_solution(
                 found[j] += echelon[row, len(moving)]
             return found if rank == len(moving) else None
     return None
+
+
+def rounded_solutions(
+    columns: Sequence[Sparse], target: Sparse, point: np.ndarray, sizes: np.ndarray, mobility: np.ndarray
+) -> Iterator[list[fmpq]]:
+    """Exact solutions near a numerical one, each from one more decimal digit of it. Digits count from the `sizes`."""
+    exponents = np.floor(np.log10(np.where(sizes > 0, sizes, 1))).astype(int).tolist()
+    for digits in range(_DIGITS_OF_DOUBLES):
+        units = (fmpq(10) ** (exponent - digits) for exponent in exponents)
+        start = [(to_flint(value) / unit).round() * unit for value, unit in zip(point.tolist(), units, strict=True)]
+        if (found := nearby_solution(columns, target, start, mobility)) is None:
+            return
+        yield found

@@ -222,6 +222,10 @@ class Evaluator:
 
     def _root(self, formula: Formula, degree: int, place: Place) -> Ratio:
         radicand = self.number(formula, place)
+        if (value := radicand.constant) is not None and value >= 0:
+            root = self.facts.constant(value.p.root(degree)) / int(value.q.root(degree))
+            if root**degree == radicand:
+                return root
         if (radicand, degree) not in self._atoms:
             self.require(Need(formula, place, NONNEGATIVE, "the radicand"))
             signs = self.signs(formula, place) & NONNEGATIVE

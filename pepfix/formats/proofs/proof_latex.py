@@ -22,7 +22,8 @@ def proof_latex(proof: SymbolicProof) -> str:
         return latex.fragment(_fixed_steps(proof._derivation))
     if isinstance(proof, Theorem) and proof._verdict is not None:
         endings = [_example(case.example) if case.example else "" for case in proof._cases]
-        return theorem_latex(proof._verdict.claim, title=proof._cases[0].title, attained=endings)
+        title = proof._cases[0].title if proof._cases else ""
+        return theorem_latex(proof._verdict.claim, title=title, attained=endings)
     return theorem_latex(proof._derivation.claim)
 
 

@@ -16,7 +16,8 @@ from pepfix.formats.proofs.displays import equation
 from pepfix.formats.proofs.theorem_notation import LatexNotation
 from pepfix.theorems.write.formulas import Printer
 
-_LONGEST_SQUARES = 900
+_LONGEST_SQUARES, _PRODUCT = 900, 40
+"""In letters: the most that is printed, and about what one inner product of a matrix takes."""
 _ENVIRONMENTS = [
     r"\ifcsname theorem\endcsname\else\newtheorem{theorem}{Theorem}\fi",
     r"\ifcsname proof\endcsname\else\newenvironment{proof}{\par\noindent\emph{Proof.}\ }{\hfill\fbox{}\par\medskip}\fi",
@@ -189,6 +190,13 @@ class _Writer:
     def link(self, label: str, left: str, link: Link, now: Step, end: str) -> str:
         terms = [self.weighted(row.weight, self.condition(row, now), now) for row in link.rows]
         size = sum(len(plain(part)) for each in link.squares for part in (each.weight, *each.vectors))
+        size += sum(
+            len(str(entry)) + _PRODUCT
+            for each in link.squares
+            if len(each.vectors) > 1
+            for entry in each.matrix.values()
+            if entry
+        )
         if size > _LONGEST_SQUARES or link.limit is not None:
             terms.append("S")
             self.remarks["Each $S$ stands for a positive semidefinite quadratic form that is too long to print."] = None

@@ -26,6 +26,7 @@ from pepfix.checkers.theorem.facts import (
     Fact,
     Signs,
 )
+from pepfix.checkers.theorem.formulas import Product, Sum
 from pepfix.checkers.theorem.ratios import Oversized, Polynomial, Ratio, limited_work
 from pepfix.checkers.theorem.runs import SETUP, Run
 from pepfix.checkers.theorem.values import Need, Scalar
@@ -125,6 +126,8 @@ class CompletingRun(Run):
         value = self.number(need.formula, need.place)
         if not self.finder.samples.signs(value.signed) <= need.signs:
             return False
+        if self._shows_by_parts(need):
+            return True
         # Lemmas on the factors are short, serve other needs too, and are enough for a formula that is factored.
         for polynomial, is_strict in (value.top, 0 not in need.signs), (value.bottom, True):
             for factor, power in polynomial.factor()[1]:
@@ -133,6 +136,19 @@ class CompletingRun(Run):
                 elif power % 2 and not self._learn(factor, NONNEGATIVE):
                     self._learn(factor, NONPOSITIVE)
         return super().shows(need) or self._learn(value.signed, need.signs)
+
+    def _shows_by_parts(self, need: Need) -> bool:
+        """A sum of products of brackets has its sign on its face, once each bracket has a lemma."""
+        formula, place = need.formula, need.place
+        parts = formula.factors if isinstance(formula, Product) else formula.terms if isinstance(formula, Sum) else ()
+        if isinstance(formula, Sum) and any(sign < 0 for sign, _ in parts):
+            return False
+        for signs in (NONNEGATIVE, POSITIVE)[: 1 + (0 not in need.signs)]:
+            for _, part in parts:
+                self.shows(Need(part, place, signs, need.role))
+                if super().shows(need):
+                    return True
+        return False
 
     def is_nonzero(self, polynomial: Polynomial) -> bool:
         return all(self._learn(factor, NONZERO) for factor, _ in polynomial.factor()[1])

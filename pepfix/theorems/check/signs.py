@@ -96,9 +96,11 @@ class SignFinder:
         for limits in _ROUNDS:
             if limits == _ROUNDS[1] and self.is_refuted(goal):
                 return None
-            self._steps_left = _STEPS
-            if (found := self._positive(reduced, strict, _Level(frozenset(), *limits))) is not None:
-                return found
+            # A sign that needs no equation is often plainer before they are taken out.
+            for form in [polynomial] * (limits == _ROUNDS[0] and polynomial != reduced) + [reduced]:
+                self._steps_left = _STEPS
+                if (found := self._positive(form, strict, _Level(frozenset(), *limits))) is not None:
+                    return found
         return None
 
     def contradiction(self) -> Found | None:

@@ -1,172 +1,155 @@
-"""The least factor ρ that a quadratic potential proves for a method whose steps do not change."""
+"""Linear rates: the direct search's simplest case, with a ratio ρ below 1 and a method whose steps do not change.
 
+Bisection gives the least ρ. A simple fraction at that place is tried first, and then decimals ever further above it.
+"""
+
+import copy
 import decimal
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
-from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import sympy
 from flint import fmpq
 
-from pepfix.checkers.semidefinite import is_semidefinite
+from pepfix.analysis.exact.spans import nearest_simple
 from pepfix.errors import InputError
 from pepfix.machine import blas_threads
-from pepfix.proofs.symbolic.ratios import rational
 from pepfix.rationals import rounded, to_flint
-from pepfix.theorems.induction import Induction, Multipliers
-from pepfix.theorems.runs import NumericRun, Quadratic, weighted
-from pepfix.theorems.scheme import FINISH, SETUP, Scheme, Time, Vector, formulas_in
+from pepfix.theorems.runs import NumericRun
+from pepfix.theorems.scheme import Scheme, Vector, formulas_in, n
 from pepfix.theorems.search.clock import Clock
+from pepfix.theorems.search.direct.ansatz import Family
+from pepfix.theorems.search.direct.factors import NEAR_ONE, least_ratio
+from pepfix.theorems.search.direct.proposals import FAR, Program, Proposal, Question, small_case
 from pepfix.theorems.search.invariants import find_invariants
-from pepfix.theorems.search.lyapunov_program import LyapunovProgram
-from pepfix.theorems.search.matrices import gram_form, roundings
-from pepfix.theorems.search.restricted import Horizon
-from pepfix.theorems.search.support import Pruner, Support
 from pepfix.theorems.trace.builders import Builder, traced
 from pepfix.theorems.trace.comparison import require_agreement
+from pepfix.theorems.write.cases import unproved
 
 MEMORIES = (1, 2)
 _TOLERANCE = 2e-7
 _MARGINS = (2e-7, 2e-6, 2e-5, 2e-4, 2e-3, 2e-2)
-_CONSTANT_DIGITS = 3
+_SIMPLE = 1000
+"""The largest denominator of a fraction that is tried as the exact factor."""
+_CONSTANT_DIGITS, _SIMPLE_CONSTANT, _ROOM = 3, 10, fmpq(3, 200)
+"""A constant is rounded up. If one with a small denominator lies within that room, it is tried too."""
+_DEGREES = 1, 2
 
 
-def require_constant(scheme: Scheme) -> None:
+class LinearRate(NamedTuple):
+    """measure ≤ constant · factorⁿ, as a theorem's file that the checker has yet to see."""
+
+    document: dict[str, Any]
+    factor: fmpq
+    constant: fmpq
+    found: Proposal
+
+
+def obstacle_to_linear_rate(scheme: Scheme) -> str | None:
     if any(class_.slope is not None for _, class_ in scheme.components):
-        raise InputError(
-            "a linear rate cannot be searched for with a class that has only affine members, as for mu = L"
-        )
-    if symbols := sorted({str(symbol) for each in formulas_in(scheme) for symbol in each.free_symbols}):
-        raise InputError(
-            f"a linear rate needs a method with fixed numbers, and this one depends on {', '.join(symbols)}"
-        )
+        return "a linear rate cannot be searched for with a class that has only affine members, as for mu = L"
+    symbols = {symbol for each in formulas_in(scheme) for symbol in each.free_symbols}
+    if names := sorted({"a number of its state" if each in scheme.sequences else str(each) for each in symbols}):
+        return f"a linear rate needs a method with fixed numbers, and this one depends on {', '.join(names)}"
+    return None
 
 
 def _invariants(scheme: Scheme) -> dict[int, Vector]:
-    if len(scheme.setup.state) < 2:
+    if len(scheme.setup.state) < 2 or not scheme.is_plain:
         return {}
     found = find_invariants([NumericRun(scheme, size - scheme.extra) for size in (6, 7, 8)], 1)
     return {} if any(each.free_symbols for each in formulas_in(found)) else found
 
 
-def _bisected(program: LyapunovProgram, high: float, tolerance: float, clock: Clock) -> float:
-    """The least factor that the program proves, or infinity if it does not prove `high`."""
-    low = 0.0
-    if program.interior_point(high) is None:
-        return math.inf
-    while high - low > max(tolerance * min(1, 1e3 * (1 - high)), 1e-12):
-        clock.tick(f"the factor is between {low:.7f} and {high:.7f}")
-        middle = (low + high) / 2
-        low, high = (middle, high) if program.interior_point(middle) is None else (low, middle)
-    return high
-
-
-def _factors(
-    scheme: Scheme, invariants: dict[int, Vector], memories: Sequence[int], tolerance: float, clock: Clock
-) -> list[tuple[float, int, LyapunovProgram]]:
+def factors(
+    scheme: Scheme, clock: Clock, memories: Sequence[int] = MEMORIES, tolerance: float = _TOLERANCE
+) -> list[tuple[float, Question]]:
     """Each memory that gives a smaller factor than the one before it, the best first."""
-    found: list[tuple[float, int, LyapunovProgram]] = []
+    if (obstacle := obstacle_to_linear_rate(scheme)) is not None:
+        raise InputError(obstacle)
+    found, invariants = list[tuple[float, Question]](), _invariants(scheme)
     for memory in memories:
-        program, high = LyapunovProgram(scheme, memory, invariants), found[0][0] - 10 * tolerance if found else 1.0
-        if high > 0 and (factor := _bisected(program, high, tolerance, clock)) < 1:
-            found.insert(0, (factor, memory, program))
+        frame = unproved(scheme, (), first=max(1, -scheme.extra), memory=memory, invariants=invariants)
+        highs = [to_flint(rounded(max(found[0][0] - 10 * tolerance, 0.0), 12))] if found else NEAR_ONE
+        if highs[0] and (factor := least_ratio(question := Question(frame.document), highs, tolerance, clock)) < 1:
+            found.insert(0, (factor, question))
     return found
 
 
 def constant_scheme(builder: Builder) -> Scheme:
     """The scheme of a builder whose steps do not change."""
-    literal, scheme = traced(builder)
-    require_constant(scheme)
-    require_agreement(builder, literal, {}, (3,))
-    return scheme
+    trace = traced(builder)
+    if (obstacle := obstacle_to_linear_rate(trace.scheme)) is not None:
+        raise InputError(obstacle)
+    require_agreement(builder, trace, {}, (3,))
+    return trace.scheme
 
 
 def least_factor(scheme: Scheme, *, tolerance: float = 1e-6, memories: Sequence[int] = MEMORIES) -> float:
     """The factor of `prove(builder, linear=True)` in floating point, or infinity if there is none below 1."""
     with blas_threads(1):
-        found = _factors(scheme, _invariants(scheme), memories, tolerance, Clock())
+        found = factors(scheme, Clock(), memories, tolerance)
     return found[0][0] if found else math.inf
 
 
-def _bound_on(
-    run: NumericRun, quantity: Quadratic, times: Sequence[Time], clock: Clock
-) -> tuple[fmpq, Multipliers] | None:
-    """A number that the quantity does not exceed, by the inequalities among these times, and their multipliers."""
-    horizon = Horizon(run, quantity)
-    everything = tuple(
-        each for pair in combinations_with_replacement(times, 2) for each in run.scheme.inequalities(*pair)
-    )
-    pruner = Pruner(horizon, Support((), everything, 0), clock, slack=0.05)
-    for support in (pruner.pruned(0), pruner.support) if pruner.solution else ():
-        solution = horizon.solve(horizon.keys(support.singles), 1e-9)
-        for point in solution.history if solution else ():
-            assert solution is not None
-            if point.mu * len(point.diagonal) > 1e-2 * abs(
-                point.multipliers @ [float(c) for c in solution.offsets.entries()[:-1]]
-            ):
-                continue
-            for unknowns in roundings(solution.scalars.transpose(), np.append(point.multipliers, 1)):
-                if unknowns[-1] != 1 or any(w < 0 for w in unknowns[: solution.inequalities]):
-                    continue
-                weights = {
-                    horizon.named[key]: w * horizon.objective.size / row.size
-                    for key, w, row in zip(solution.keys, unknowns, solution.rows, strict=False)
-                    if w
-                }
-                total = weighted([(1, quantity), *((w, run.inequality(each)) for each, w in weights.items())])
-                if is_semidefinite(-gram_form(total, horizon.order)):
-                    return total.constant, {each: rational(w) for each, w in weights.items()}
+def _candidates(estimates: list[tuple[float, Question]]) -> Iterator[tuple[fmpq, Question]]:
+    for least, question in estimates[:1]:
+        if 0 < (simple := nearest_simple(to_flint(least), to_flint(5 * _TOLERANCE))) < 1 and simple.q <= _SIMPLE:
+            yield simple, question
+    for margin in _MARGINS:
+        for least, question in estimates:
+            room = margin * min(1, 20 * (1 - least))
+            unit = 10 ** math.ceil(-math.log10(5 * room))
+            if (factor := fmpq(math.ceil((least + room) * unit), unit)) < 1:
+                yield factor, question
+
+
+def _with_constant(found: Proposal, factor: fmpq, clock: Clock) -> LinearRate:
+    """The induction with a link for each n before its first, as far as there are any, and one constant for all."""
+    frame, skipped = found.program.question, found.program.question.claim.cases[0]
+    power = factor ** (frame.document["cases"][0]["induction"]["head"] - frame.claim.extra)
+    constants = [fmpq(found.sharpest) / power]
+    simple = nearest_simple(constants[0], constants[0] * _ROOM)
+    is_worth_trying = simple.q <= _SIMPLE_CONSTANT and simple < constants[0]
+    if is_worth_trying and (
+        exact := Program(replace(frame, bound=str(simple * power)), Family(ratio=factor), clock).proposal()
+    ):
+        constants, found = [simple], exact._replace(program=found.program, sharpest=found.sharpest)
+    document = copy.deepcopy(found.document)
+    case = document["cases"][0]
+    for number in reversed(range(len(skipped.small))):
+        if (small := small_case(frame.document, number, clock)) is None:
+            break
+        case |= {"from": case["from"] - 1, "small": [small[1], *case["small"]]}
+        constants.append(small[0] / factor ** case["from"])
+    if (constant := max(constants)).q > _SIMPLE_CONSTANT:
+        constant = to_flint(rounded(constant, _CONSTANT_DIGITS, decimal.ROUND_CEILING))
+    case["bounds"] = [f"{constant}*({factor})**n".removeprefix("1*")]
+    return LinearRate(document, factor, constant, found)
+
+
+def linear_rate(estimates: list[tuple[float, Question]], clock: Clock) -> LinearRate | None:
+    for factor, question in _candidates(estimates):
+        if (found := Program(question, Family(ratio=factor), clock).proposal()) is not None:
+            return _with_constant(found, factor, clock)
     return None
 
 
-def _started(induction: Induction, clock: Clock) -> Induction | None:
-    """The induction with its first link, its small n and its constant C."""
-    scheme, factor, head = induction.scheme, to_flint(Fraction(induction.ratio.p, induction.ratio.q)), induction.head
-    run, steps = NumericRun(scheme, induction.start), [Time("start", step) for step in range(head)]
-    if (first := _bound_on(run, run.form(induction.potential, steps[-1]), [SETUP, *steps], clock)) is None:
-        return None
-    constants, small = [first[0] / factor ** (head - scheme.extra)], dict[int, Any]()
-    for horizon in range(induction.start - 1, max(0, -scheme.extra - 1), -1):
-        run = NumericRun(scheme, horizon)
-        if (found := _bound_on(run, run.measure, [SETUP, *steps[: run.steps], FINISH], clock)) is None:
-            break
-        constants.append(found[0] / factor**horizon)
-        small[horizon] = found[1]
-    constant = rational(to_flint(rounded(max(constants), _CONSTANT_DIGITS, decimal.ROUND_CEILING)))
-    return replace(induction, first=first[1], small=small, scale=constant)
-
-
-def linear_induction(scheme: Scheme, clock: Clock) -> tuple[Induction | None, float]:
-    """An induction with a constant ratio below 1, if one is found, and the least factor in floating point."""
-    require_constant(scheme)
-    invariants = _invariants(scheme)
-    found = _factors(scheme, invariants, MEMORIES, _TOLERANCE, clock)
-    for margin in _MARGINS:
-        for least, memory, program in found:
-            clock.tick("making the potential exact")
-            room = margin * min(1, 20 * (1 - least))
-            unit = 10 ** math.ceil(-math.log10(5 * room))
-            factor = fmpq(math.ceil((least + room) * unit), unit)
-            if factor < 1 and (parts := program.exact(factor)) is not None:
-                head = memory + bool(invariants)
-                start = max(head - scheme.extra, 1)
-                potential, step, last = parts
-                induction = Induction(
-                    scheme,
-                    potential,
-                    first={},
-                    step=step,
-                    last=last,
-                    scale=sympy.S.One,
-                    ratio=rational(factor),
-                    head=head,
-                    memory=memory,
-                    start=start,
-                    invariants=invariants,
-                )
-                return _started(induction, clock), least
-    return None, found[0][0] if found else math.inf
+def sharpened(rate: LinearRate, clock: Clock) -> Iterator[dict[str, Any]]:
+    """Theorems with the same exact factor ρ and ever smaller constants for large n, by coefficients in ρᵏ."""
+    question, least = rate.found.program.question, rate.found.value_at(FAR)
+    if rate.factor.q > _SIMPLE or question.claim.cases[0].small:
+        return
+    atoms = (sympy.Symbol(f"(({rate.factor})**k)"),)
+    steps = n + question.claim.extra - rate.document["cases"][0]["induction"]["head"]
+    for degree in _DEGREES:
+        found = Program(question, Family(atoms, degree, ratio=rate.factor), clock).proposal()
+        if found is None or not found.improves_on(least):
+            return
+        least, found.document["cases"][0]["bounds"] = (
+            found.value_at(FAR),
+            [f"({rate.factor})**({steps})*{found.sharpest}"],
+        )
+        yield found.document

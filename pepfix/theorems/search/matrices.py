@@ -1,7 +1,6 @@
 """Exact matrices, with the few operations that python-flint lacks."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,11 +64,3 @@ def floats(matrix: fmpq_mat, factor: Any = 1) -> np.ndarray:
 def exactly(array: np.ndarray) -> fmpq_mat:
     array = np.atleast_2d(array)
     return fmpq_mat(len(array), array.shape[1], [fmpq(*entry.as_integer_ratio()) for entry in array.ravel().tolist()])
-
-
-def roundings(equations: fmpq_mat, point: np.ndarray) -> Iterator[list[fmpq]]:
-    """Exact solutions of equations · u = 0 near a point, with ever more digits."""
-    free, space = sorted(set(range(len(point))) - set(echelon(equations)[1])), null_space(equations)
-    for digits in range(1, 17):
-        places = digits - math.floor(math.log10(np.abs(point).max()))
-        yield (fmpq_mat([[round(point[j] * 10.0**places) for j in free]]) * space / fmpq(10) ** places).entries()

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from pepfix.analysis.exact.spans import nearest_simple
 from pepfix.theorems.search.matrices import exactly, floats, selection, stacked
 from pepfix.theorems.search.restricted import Solution
 
@@ -43,15 +44,8 @@ def _face(solution: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[
 
 def _fraction(value: fmpq, bits: int) -> fmpq | None:
     """The fraction that a number is, if it is much simpler than one with so many correct bits has to be."""
-    top, bottom, (p, q), (old_p, old_q) = int(value.p), int(value.q), (1, 0), (0, 1)
-    while bottom:
-        whole, top, bottom = top // bottom, bottom, top % bottom
-        (p, q), (old_p, old_q) = (whole * p + old_p, whole * q + old_q), (p, q)
-        if abs(p * q) >> max(bits - _SPARE_BITS, 0):
-            return None
-        if abs(fmpq(p, q) - value) * 2**bits <= abs(value):
-            break
-    return fmpq(p, q)
+    fraction = nearest_simple(value, abs(value) / 2**bits)
+    return None if abs(fraction.p * fraction.q) >> max(bits - _SPARE_BITS, 0) else fraction
 
 
 class _Newton:

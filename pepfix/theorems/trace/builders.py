@@ -4,8 +4,10 @@ import contextlib
 import fractions
 import functools
 import inspect
+import numbers
 import traceback
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -13,17 +15,23 @@ from typing import Any, NamedTuple
 import sympy
 
 from pepfix.errors import InputError
-from pepfix.models.algebra import Point
-from pepfix.models.model import Model
-from pepfix.theorems.scheme import FINISH, NOW, SETUP, Name, Phase, Scheme, Time, formulas_in, k, n
+from pepfix.models.algebra import Point, Scalar
+from pepfix.models.model import Index, Model
+from pepfix.theorems.scheme import FINISH, NOW, SETUP, Name, Phase, Scheme, Time, formulas_in, k, n, sequence
+from pepfix.theorems.trace.collecting import Collector, holds_measures
 from pepfix.theorems.trace.memory import Memory
-from pepfix.theorems.trace.reading import Mark, Reader, mark
-from pepfix.theorems.trace.tidying import hoisted, mended
+from pepfix.theorems.trace.reading import Mark, Reader, mark, several_measures
+from pepfix.theorems.trace.tidying import hoisted, mended, with_one_measure
 from pepfix.theorems.trace.unknowns import NoFormula, Unknown, Watcher, is_users
 
 Builder = Callable[..., Any]
 
-_MOST_EXTRA = 10
+_MOST_EXTRA, _MOST_ROOT = 10, 12
+_RECURRENCE = (
+    "Keep a recurrence in the state, and not in a list: start with (x, 1) for (x, theta), and let the step return "
+    "(new, (1 + pepfix.sqrt(1 + 4 * theta**2)) / 2)"
+)
+_ZEROS = {"state": Point, "total": Scalar}
 
 
 def built(builder: Builder, steps: Any) -> Model:
@@ -48,50 +56,97 @@ def _rebuilt(state: Any, leaf: Callable[[Any], Any]) -> Any:
     return leaf(state)
 
 
+def _leaves(state: Any) -> list[Any]:
+    found: list[Any] = []
+    _rebuilt(state, found.append)
+    return found
+
+
+def _kind(item: Any) -> str | None:
+    if isinstance(item, Point | Scalar):
+        return "state" if isinstance(item, Point) else "total"
+    return "number" if isinstance(item, Unknown | numbers.Real | sympy.Expr) and not isinstance(item, bool) else None
+
+
+class Layout(NamedTuple):
+    """What a trace must know of the builder before it takes a step."""
+
+    kinds: Sequence[str] = ()
+    """For each part of the state, `state` if it is a point, `total` if a scalar, or `number`."""
+    collected: str | None = None
+    """The name of a list to which each step adds a measure."""
+
+
+class _Learnt(Exception):
+    """Steps were spent on finding the layout, so the trace must begin again."""
+
+
 class Trace(NamedTuple):
     literal: Scheme
     """In the order in which the builder does things, to be compared with it."""
     scheme: Scheme
+    layout: Layout
 
 
 class Stepper:
     """Stands in for `model.repeat`. It runs a step from an arbitrary state, and reads what that step does."""
 
-    def __init__(self) -> None:
-        self.watcher = Watcher(self.repeat)
+    def __init__(self, layout: Layout) -> None:
+        self.watcher, (self.kinds, self.collected) = Watcher(self.repeat), layout
+        self.collector: Collector | None = None
         self.reader: Reader | None = None
 
     def repeat(self, model: Model, step: Any, state: Any, count: Any) -> Any:
         raise NotImplementedError
 
-    def points(self, model: Model, state: Any) -> list[Point]:
-        found: list[Any] = []
-        _rebuilt(state, found.append)
-        for item in found:
-            if not isinstance(item, Point) and not (type(item) is int and item == 0):
-                kind = "number" if isinstance(item, Unknown) else type(item).__name__
+    def parts(self, model: Model, state: Any) -> list[Any]:
+        """The state's points, scalars and formulas. A plain number stands for what its place holds later on."""
+        found, items = [], _leaves(state)
+        if len(items) != len(self.kinds):
+            self.watcher.refuse("has a state whose size changes from step to step")
+        for item, kind in zip(items, self.kinds, strict=True):
+            if _kind(item) is None:
+                what = type(item).__name__
                 self.watcher.refuse(
-                    f"keeps a {kind} in the state, which may hold only points; write numbers as formulas in k",
-                    NoFormula,
+                    f"keeps a {what} in the state, which may hold points, scalars and numbers", NoFormula
                 )
-        return [item if isinstance(item, Point) else Point(model._tape) for item in found]
+            is_zero = _kind(item) == "number" and not isinstance(item, Unknown) and item == 0
+            if _kind(item) != kind and not (is_zero or (_kind(item), kind) == ("number", "total")):
+                self.watcher.refuse("has a part of the state that is a point in one step and none in another")
+            found.append(self.watcher.formula(item) if kind == "number" else _ZEROS[kind](model._tape) + item)
+        return found
+
+    def any_number(self, slot: int, item: Any) -> Any:
+        """What a step gets for a number of the state, which was this item."""
+        raise NotImplementedError
 
     def any_state(self, reader: Reader, like: Any, time: Time) -> Any:
-        first = len(reader.model._tape.basis)
-        state = _rebuilt(like, lambda _: reader.model.point())
-        count = len(reader.model._tape.basis) - first
-        reader.vectors |= {first + slot: Name("state", time, slot) for slot in range(count)}
-        return state
+        model, kinds, counts = reader.model, iter(self.kinds), Counter[str]()
 
-    def _phase(self, time: Time, since: Mark, state: list[Point]) -> Phase:
+        def part(item: Any) -> Any:
+            slot = counts[kind := next(kinds)]
+            counts[kind] += 1
+            if kind == "number":
+                return self.any_number(slot, item)
+            names, index = (
+                (reader.vectors, len(model._tape.basis)) if kind == "state" else (reader.scalars, model._tape.scalars)
+            )
+            names[index] = Name(kind, time, slot)
+            return model.point() if kind == "state" else model.scalar()
+
+        return _rebuilt(like, part)
+
+    def _phase(self, time: Time, since: Mark, state: list[Any], measures: Sequence[Scalar] = ()) -> Phase:
         assert self.reader is not None
         divisors, self.watcher.divisors = self.watcher.divisors, []
         own = tuple(dict.fromkeys(divisor for divisor in divisors if divisor.free_symbols))
-        return replace(self.reader.phase(time, since, state), divisors=own)
+        return replace(self.reader.phase(time, since, state, measures), divisors=own)
 
-    def begin(self, reader: Reader, state: Any) -> None:
+    def begin(self, reader: Reader, step: Any, state: Any) -> None:
         self.reader = reader
-        self.setup = self._phase(SETUP, Mark(), self.points(reader.model, state))
+        if self.collected is not None:
+            self.collector = Collector(step, self.collected, self.watcher)
+        self.setup = self._phase(SETUP, Mark(), self.parts(reader.model, state))
         self._outer = dict(reader.vectors), dict(reader.scalars)
 
     def take_step(self, step: Any, index: Any, like: Any, *, is_read: bool = True) -> tuple[Any, Phase]:
@@ -102,9 +157,9 @@ class Stepper:
         after = step(index, before)
         if len(model._components) != len(since.evaluations) or model._measures:
             self.watcher.refuse("makes a function, an operator or the measure inside its step")
-        if len(points := self.points(model, after)) != len(self.setup.state):
-            self.watcher.refuse("has a state whose size changes from step to step")
-        phase = self._phase(NOW, since, points) if is_read else Phase()
+        parts = self.parts(model, after)
+        measures = [] if self.collector is None else self.collector.taken()
+        phase = self._phase(NOW, since, parts, measures) if is_read else Phase()
         reader.vectors, reader.scalars = (dict(names) for names in self._outer)
         for part, kept in zip(model._components, since.evaluations, strict=True):
             part.forget(kept)
@@ -113,6 +168,8 @@ class Stepper:
     def end(self, like: Any) -> Any:
         assert self.reader is not None
         last, self._loop_end = self.any_state(self.reader, like, FINISH), mark(self.reader.model)
+        if self.collector is not None:
+            self.collector.close(Scalar(self.reader.model._tape))
         return last
 
     def finish(self, model: Model) -> Phase:
@@ -120,22 +177,41 @@ class Stepper:
             raise self.watcher.refusal
         if self.reader is None or self.reader.model is not model:
             self.watcher.refuse("does not call model.repeat(step, state, steps) with its number of steps")
-        return self._phase(FINISH, self._loop_end, [])
+        if self.collector is not None:
+            return self._phase(FINISH, self._loop_end, [], self.collector.beside_steps(model._measures))
+        return self._phase(FINISH, self._loop_end, [], several_measures(model))
 
 
 class _Tracer(Stepper):
+    def any_number(self, slot: int, item: Any) -> Any:
+        return Unknown(sequence(slot), self.watcher)
+
+    def _find_kinds(self, step: Any, state: Any) -> None:
+        """A 0 may start a sum of points, of scalars or of numbers. A few real steps show which."""
+        has_numbers = "number" in map(_kind, _leaves(state))
+        for index in range(len(_leaves(state)) * has_numbers):
+            state = step(Index(index), state)
+        self.kinds = [_kind(item) or "number" for item in _leaves(state)]
+        if has_numbers:
+            raise _Learnt
+
     def repeat(self, model: Model, step: Any, state: Any, count: sympy.Expr) -> Any:
         if self.reader is not None:
             self.watcher.refuse("has two loops whose length depends on n")
         if not (extra := sympy.expand(count - n)).is_Integer or abs(extra) > _MOST_EXTRA:
             self.watcher.refuse(f"repeats {count} times, which is not n plus or minus a small number")
         self.watcher.extra = int(extra)
-        self.begin(Reader(model, keeps_sums=True), state)
+        if not self.kinds:
+            self._find_kinds(step, state)
+        self.begin(Reader(model, keeps_sums=True), step, state)
 
         def watched_step(index: Any, before: Any) -> Any:
             memory = Memory(step)
             after = step(index, before)
             if (name := memory.changed()) is not None:
+                if self.collected is None and holds_measures(step, name):
+                    self.collected = name
+                    raise _Learnt
                 self.watcher.refuse(f"changes `{name}` in its step; keep what a step hands on in the state of repeat")
             return after
 
@@ -156,13 +232,17 @@ class _Tracer(Stepper):
             whole = all(
                 c.is_Integer and key in (1, k, n) for key, c in power.exp.expand().as_coefficients_dict().items()
             )
-            if not whole or (power.exp.free_symbols and (power.base.has(k, n) or power.base.is_negative)):
-                self.watcher.refuse(f"has the coefficient {power}, which is no rational function", NoFormula)
+            has_fixed_base = not (power.base.has(k, n, *scheme.sequences) or power.base.is_negative)
+            if not ((whole and has_fixed_base) or (power.exp.is_Rational and power.exp.q <= _MOST_ROOT)):
+                self.watcher.refuse(
+                    f"has the coefficient {power}, which is no root and no power such as q**k", NoFormula
+                )
         return Trace(
             scheme,
             (mended if model._tape.has_rounded_floats or self.watcher.has_floats else lambda same: same)(
-                hoisted(scheme)
+                hoisted(with_one_measure(scheme))
             ),
+            Layout(self.kinds, self.collected),
         )
 
     def guarded(self, value: Any) -> Any:
@@ -205,9 +285,12 @@ def traced(builder: Builder) -> Trace:
     """The builder's scheme. It has yet to be compared with the builder."""
     # Fraction(1, k + 2) takes only integers. Where a builder fails there, its module is lent a quotient that takes all.
     with contextlib.ExitStack() as loans:
+        layout = Layout()
         while True:
             try:
-                return _Tracer().result(builder)
+                return (tracer := _Tracer(layout)).result(builder)
+            except _Learnt:
+                layout = Layout(tracer.kinds, tracer.collected)
             except (TypeError, AttributeError, NoFormula) as error:
                 space = _users_globals(error)
                 if own := {name: value for name, value in space.items() if _lent(value) is not value}:
@@ -218,6 +301,6 @@ def traced(builder: Builder) -> Trace:
                 else:
                     raise NoFormula(
                         "the builder cannot be traced for every n: the number of steps may go only to model.repeat, "
-                        "and it and k only into + - * / and **, as in k / (k + 1) "
-                        f"({str(error).replace('Unknown', 'symbol')})"
+                        "and it, k and the numbers of the state only into + - * / ** and pepfix.sqrt "
+                        f"({str(error).replace('Unknown', 'symbol')}). {_RECURRENCE}"
                     ).with_traceback(error.__traceback__) from None

@@ -6,35 +6,41 @@ state. Of a very long one only those are taken.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import sympy
 
 from pepfix.errors import InputError
 from pepfix.models.model import Index, Model
+from pepfix.rationals import to_float
 from pepfix.theorems.runs import NumericRun, Quadratic, Run, Values, exact_value
-from pepfix.theorems.scheme import FINISH, NOW, SETUP, Name, Phase, Scheme, Time, formulas_in, k, n
-from pepfix.theorems.trace.builders import Builder, Stepper, built
+from pepfix.theorems.scheme import FINISH, NOW, SETUP, Name, Phase, Scheme, Time, formulas_in, k, n, sequence
+from pepfix.theorems.trace.builders import Builder, Layout, Stepper, Trace, built
 from pepfix.theorems.trace.reading import Reader, scheme_of
 
 _ROUNDING = 1e-11
 _LONG, _VERY_LONG = 1000, 10**6
 _LONG_WITH_POWERS = 100
-"""A power such as qᵏ gains digits with every step, and leaves the range of floats."""
-_COMPARED_STEPS = 12
+"""A power such as qᵏ or a recurrence gains digits with every step, and leaves the range of floats."""
+_COMPARED_STEPS, _LONGEST_BITS = 12, 1000
 
 Contents = list[Mapping[Any, Any]]
 
 
+def _flat(form: Quadratic) -> dict[Any, Any]:
+    return {("product", key): w for key, w in form.entries().items()} | form.values | {None: form.constant}
+
+
 def _contents(run: Run, measure: Quadratic) -> Contents:
     """All that a run says, as vectors of numbers."""
-
-    def flat(form: Quadratic) -> dict[Any, Any]:
-        return {("product", key): w for key, w in form.entries().items()} | form.values | {None: form.constant}
-
-    found: Contents = [flat(measure)]
+    # The order of several measures does not matter.
+    measures = [own for own in map(_flat, [measure, *run.measures]) if any(own.values())]
+    found: Contents = sorted(
+        measures, key=lambda own: sorted((str(key), f"{to_float(w):.6g}") for key, w in own.items() if w)
+    )
     for item in run.assumptions:
-        found += [flat(run.inequality(item)), {run.scheme.is_equality(item): 1}]
+        found += [_flat(run.inequality(item)), {run.scheme.is_equality(item): 1}]
     for (_, class_), calls in zip(run.scheme.components, run.evaluations, strict=True):
         limits = {key: getattr(class_, key) for key in ("mu", "L", "lipschitz", "beta", "diameter")}
         found += [{(class_.kind, key): run.number(value, SETUP)} for key, value in limits.items() if value is not None]
@@ -54,12 +60,11 @@ def _are_same(ours: Contents, theirs: Contents, tolerance: float) -> bool:
     return len(ours) == len(theirs) and all(map(same, ours, theirs))
 
 
-def _agrees_as_a_whole(builder: Builder, scheme: Scheme, horizon: int, parameters: Values) -> bool:
-    model = built(builder, Index(horizon))
+def _agrees_as_a_whole(builder: Builder, trace: Trace, horizon: int, parameters: Values) -> bool:
+    model, scheme = built(builder, Index(horizon)), trace.literal
     ours, theirs = NumericRun(scheme, horizon, parameters), NumericRun(scheme_of(model), 0, parameters)
-    return _are_same(
-        _contents(ours, ours.measure), _contents(theirs, theirs.measure), _ROUNDING * model._tape.has_floats
-    )
+    tolerance = _ROUNDING * (model._tape.has_floats or not scheme.is_plain)
+    return _are_same(_contents(ours, ours.measure), _contents(theirs, theirs.measure), tolerance)
 
 
 class _Count(Index):
@@ -90,65 +95,75 @@ class _Count(Index):
 
 
 class _LongRun(Stepper):
-    def __init__(self) -> None:
-        super().__init__()
-        self.steps: dict[int, Phase] = {}
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self.steps: dict[int, tuple[Phase, Values]] = {}
+        """Each with the numbers of the state before it."""
+        self.numbers: dict[Any, Any] = {}
+
+    def any_number(self, slot: int, item: Any) -> Any:
+        if isinstance(item, Fraction) and max(abs(item.numerator), item.denominator).bit_length() > _LONGEST_BITS:
+            item = float(item)
+        self.numbers[sequence(slot)] = exact_value(self.watcher.formula(item), {})
+        return item
 
     def repeat(self, model: Model, step: Any, state: Any, count: int) -> Any:
         self.count = count
-        self.begin(Reader(model), state)
+        self.begin(Reader(model), step, state)
         compared = {round(count ** (i / _COMPARED_STEPS)) - 1 for i in range(_COMPARED_STEPS + 1)}
         compared |= {count // 2, count // 2 + 1, count - 2}
         for index in range(count) if count < _VERY_LONG // 2 else sorted(compared):
             state, phase = self.take_step(step, Index(index), state, is_read=index in compared)
-            self.steps |= {index: phase} if index in compared else {}
+            self.steps |= {index: (phase, dict(self.numbers))} if index in compared else {}
         return self.end(state)
 
 
-def _one_step(scheme: Scheme, values: Values) -> Contents:
-    """The set-up, step k from an arbitrary state, and what follows the loop from another one."""
-    run = Run(scheme, lambda formula, _: exact_value(formula, values))
+def _one_step(scheme: Scheme, values: Values, last: Values) -> Contents:
+    """The set-up, step k from an arbitrary state, and what follows the loop from one with the `last` numbers."""
+    run = Run(scheme, lambda formula, time: exact_value(formula, {**values, **last} if time == FINISH else values))
     for time in NOW, FINISH:
         run.begin(time, {})
         run.advance(time)
-    states = (
-        Name("state", time, slot)
-        for time in (Time("start", 0), Time("k", 1))
-        for slot in range(len(scheme.setup.state))
-    )
-    return [*_contents(run, run.form(scheme.measure, FINISH)), *(run[name] for name in states)]
+    found, after = _contents(run, run.form(scheme.measure, FINISH)), {SETUP: Time("start", 0), NOW: Time("k", 1)}
+    for time, phase in (SETUP, scheme.setup), (NOW, scheme.step):
+        found += [run[Name("state", after[time], slot)] for slot in range(len(phase.state))]
+        found += [_flat(run[Name("total", after[time], slot)]) for slot in range(len(phase.totals))]
+        found += [{None: run.number(each, time)} for each in phase.numbers]
+    return found
 
 
-def _agrees_step_by_step(builder: Builder, scheme: Scheme, horizon: int, parameters: Values) -> bool:
-    steps = _Count(horizon)
-    steps.stepper = real = _LongRun()
+def _agrees_step_by_step(builder: Builder, trace: Trace, horizon: int, parameters: Values) -> bool:
+    steps, scheme = _Count(horizon), trace.literal
+    steps.stepper = real = _LongRun(trace.layout)
     model = built(builder, steps)
     finish = real.finish(model)
     assert real.reader is not None
     theirs = real.reader.scheme(real.setup, Phase(), finish, scheme.extra)
     # Floats lose digits in differences such as 1 - k / (k + 1.0).
-    tolerance = _ROUNDING * horizon * model._tape.has_floats
-    for index, phase in real.steps.items():
-        values = {**parameters, n: horizon, k: index}
-        if not _are_same(_one_step(scheme, values), _one_step(replace(theirs, step=phase), values), tolerance):
+    tolerance = _ROUNDING * horizon * (model._tape.has_floats or not scheme.is_plain)
+    for index, (phase, numbers) in real.steps.items():
+        values = {**parameters, **numbers, n: horizon, k: index}
+        both = (_one_step(each, values, real.numbers) for each in (scheme, replace(theirs, step=phase)))
+        if not _are_same(next(both), next(both), tolerance):
             return False
     return real.count == horizon + scheme.extra
 
 
 def _long_horizons(scheme: Scheme) -> tuple[int, ...]:
     has_powers = any(power.exp.free_symbols for each in formulas_in(scheme) for power in each.atoms(sympy.Pow))
-    return (_LONG_WITH_POWERS,) if has_powers else (_LONG, _VERY_LONG)
+    return (_LONG_WITH_POWERS,) if has_powers or scheme.sequences else (_LONG, _VERY_LONG)
 
 
 def require_agreement(
-    builder: Builder, scheme: Scheme, parameters: Values, sizes: Sequence[int], *, long_runs: bool = False
+    builder: Builder, trace: Trace, parameters: Values, sizes: Sequence[int], *, long_runs: bool = False
 ) -> None:
     """Refuse a builder whose real model differs from its scheme, in short runs of these sizes or in long ones."""
+    scheme = trace.literal
     comparisons = [(_agrees_as_a_whole, max(0, -scheme.extra - 1) + size) for size in sizes]
     comparisons += [(_agrees_step_by_step, horizon) for horizon in _long_horizons(scheme) if long_runs]
     for agrees, horizon in comparisons:
         try:
-            same = agrees(builder, scheme, horizon, parameters)
+            same = agrees(builder, trace, horizon, parameters)
         except ZeroDivisionError:
             raise InputError(f"the builder divides by zero with {horizon} steps") from None
         if not same:

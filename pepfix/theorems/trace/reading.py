@@ -1,6 +1,7 @@
 """Reading the stretches of a model's record as the phases of a scheme."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -30,6 +31,10 @@ class Mark(NamedTuple):
 def mark(model: Model) -> Mark:
     counts = tuple(len(part.evaluations) for part in model._components)
     return Mark(len(model._tape.basis), model._tape.scalars, len(model._assumptions), counts, len(model._tape.nodes))
+
+
+def several_measures(model: Model) -> list[Scalar]:
+    return model._measures if len(model._measures) > 1 else []
 
 
 def tidy(weight: Any) -> Any:
@@ -80,8 +85,8 @@ class Reader:
         products = tuple((w, u, v) for w, u, v in sides if w and u and v)
         return Form(products, values, constant if is_split else tidy(scalar.constant))
 
-    def phase(self, time: Time, since: Mark, state: list[Point]) -> Phase:
-        """What the model has gained since the mark."""
+    def phase(self, time: Time, since: Mark, state: Sequence[Any], measures: Sequence[Scalar] = ()) -> Phase:
+        """What the model has gained since the mark. The state has points, scalars and formulas."""
         now, calls = mark(self.model), []
         self.vectors |= {
             index: Name("vector", time, index - since.vectors) for index in range(since.vectors, now.vectors)
@@ -89,6 +94,8 @@ class Reader:
         self._keep_sums(range(since.nodes, now.nodes))
         for number, part in enumerate(self.model._components):
             first = since.evaluations[number] if number < len(since.evaluations) else 0
+            # That a linear operator maps 0 to 0 is on its record, but is no call of the method.
+            first = max(first, part.transpose is not None)
             for index in range(first, len(part.evaluations) if part.class_.slope is None else 0):
                 (x, g, f), fresh = part.evaluations[index], part.fresh[index]
                 kind: Any = "given" if fresh is None else "explicit" if fresh.x_weight == 0 else "implicit"
@@ -111,21 +118,27 @@ class Reader:
             len(free),
             tuple(call for call, _ in calls),
             assumed,
-            tuple(map(self.vector, state)),
+            tuple(self.vector(each) for each in state if isinstance(each, Point)),
+            measures=tuple(map(self.form, measures)),
+            totals=tuple(self.form(each) for each in state if isinstance(each, Scalar)),
+            numbers=tuple(tidy(each) for each in state if not isinstance(each, Point | Scalar)),
         )
 
     def scheme(self, setup: Phase, step: Phase, finish: Phase, extra: int = 0) -> Scheme:
         model = self.model
-        if len(model._measures) != 1:
-            raise InputError(f"a symbolic proof needs a model with one measure, and this has {len(model._measures)}")
+        if not model._measures:
+            raise InputError("the model has no measure; call model.measure(...) with the criterion")
         classes = [part.class_ for part in model._components]
-        if model._matrices or any(class_.linear or (class_.slope is not None and class_.stated) for class_ in classes):
-            raise InputError("a symbolic proof cannot use matrix inequalities, quadratics or linear operators")
+        if model._matrices or any(class_.slope is not None and class_.stated for class_ in classes):
+            raise InputError("a symbolic proof cannot use matrix inequalities, or inequalities on an affine class")
         components = tuple((part.name, with_formulas(part.class_, tidy)) for part in model._components)
-        return Scheme(components, setup, step, finish, self.form(model._measures[0]), extra, sums=tuple(self.sums))
+        measure = Form() if several_measures(model) else self.form(model._measures[0])
+        return Scheme(components, setup, step, finish, measure, extra, sums=tuple(self.sums))
 
 
 def scheme_of(model: Model) -> Scheme:
     """A finished model, as a scheme with no steps."""
     reader = Reader(model)
-    return replace(reader.scheme(reader.phase(SETUP, Mark(), []), Phase(), Phase()), has_loop=False)
+    return replace(
+        reader.scheme(reader.phase(SETUP, Mark(), [], several_measures(model)), Phase(), Phase()), has_loop=False
+    )

@@ -1,11 +1,11 @@
-"""Two changes to a traced scheme that make it the method that its author meant."""
+"""Changes to a traced scheme that make it the method that its author meant."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from pepfix.theorems.scheme import FINISH, SETUP, Call, Form, Name, Phase, Scheme, Vector, added
+from pepfix.theorems.scheme import FINISH, SETUP, Call, Form, Name, Phase, Scheme, Vector, added, formulas_in
 from pepfix.theorems.trace.reading import tidy
 
 _NOISE, _LONG = Fraction(2, 10**14), 10**11
@@ -20,24 +20,44 @@ def _rewritten(scheme: Scheme, point: Change, other: Change) -> Scheme:
     def phase(old: Phase) -> Phase:
         calls = tuple(Call(call.component, call.kind, point(call.x), other(call.g)) for call in old.calls)
         assumed = tuple((form(item), is_equality) for item, is_equality in old.assumptions)
-        return replace(old, calls=calls, assumptions=assumed, state=tuple(map(point, old.state)))
+        state, totals = tuple(map(point, old.state)), tuple(map(form, old.totals))
+        return replace(old, calls=calls, assumptions=assumed, state=state, totals=totals)
 
     setup, step, finish = map(phase, (scheme.setup, scheme.step, scheme.finish))
     sums = tuple((other(vector), tuple((w, other(part)) for w, part in shape)) for vector, shape in scheme.sums)
     return replace(scheme, setup=setup, step=step, finish=finish, measure=form(scheme.measure), sums=sums)
 
 
+def with_one_measure(scheme: Scheme) -> Scheme:
+    """The scheme whose measure is a scalar that is at most each of several."""
+    if not (scheme.step.measures or scheme.finish.measures):
+        return scheme
+    least = Name("scalar", SETUP, scheme.setup.scalars)
+
+    def bounded(phase: Phase) -> Phase:
+        own = ((replace(form, values={**form.values, least: -1}), False) for form in phase.measures)
+        return replace(phase, assumptions=(*phase.assumptions, *own), measures=())
+
+    setup, step, finish = replace(scheme.setup, scalars=least.number + 1), bounded(scheme.step), bounded(scheme.finish)
+    return replace(scheme, setup=setup, step=step, finish=finish, measure=Form(values={least: 1}))
+
+
 def hoisted(scheme: Scheme) -> Scheme:
     """The scheme with what follows the loop, but does not depend on it, before it: a solution, an initial condition."""
     setup, finish = scheme.setup, scheme.finish
     late, early = {Name("state", FINISH, slot) for slot in range(len(setup.state))}, set[Name]()
+    late |= {Name("total", FINISH, slot) for slot in range(len(setup.totals))}
+
+    def has_sequence(item: Any) -> bool:
+        return any(each.has(*scheme.sequences) for each in formulas_in(item))
+
     for number, call in enumerate(finish.calls):
-        if late & {*call.x, *call.g}:
+        if late & {*call.x, *call.g} or has_sequence(call):
             late |= {Name("f", FINISH, number), *(name for name in call.g if name.time == FINISH)} - early
         else:
             early |= {Name("f", FINISH, number), *call.x, *call.g}
     for number, (form, _) in enumerate(finish.assumptions):
-        if not late & form.names():
+        if not (late & form.names() or has_sequence(form)):
             early |= {Name("assumption", FINISH, number), *form.names()}
     sizes = {
         what: [len(own) if isinstance(own, tuple) else own for own in (getattr(setup, key), getattr(finish, key))]
@@ -59,7 +79,9 @@ def hoisted(scheme: Scheme) -> Scheme:
 
         vectors, scalars = len(chosen("vector", range(old.vectors))), len(chosen("scalar", range(old.scalars)))
         calls, assumed = base.calls + chosen("f", old.calls), base.assumptions + chosen("assumption", old.assumptions)
-        return Phase(base.vectors + vectors, base.scalars + scalars, calls, assumed, base.state, base.divisors)
+        return replace(
+            base, vectors=base.vectors + vectors, scalars=base.scalars + scalars, calls=calls, assumptions=assumed
+        )
 
     scheme = _rewritten(scheme, renamed, renamed)
     old = scheme.finish

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy
@@ -16,7 +16,7 @@ from pepfix.proofs.symbolic.parameters import EmptyRange, Parameters, isolated
 from pepfix.proofs.symbolic.ratios import rational
 from pepfix.theorems.induction import Induction, Multipliers, OutOfReach, check_shape
 from pepfix.theorems.naming import inequality_text
-from pepfix.theorems.scheme import NOW, Form, Inequality, Scheme, Time, Vector, formulas_in, k, n, with_formulas
+from pepfix.theorems.scheme import NOW, Form, Inequality, Scheme, Time, Vector, k, n, parameters_in, with_formulas
 from pepfix.theorems.write.formulas import Printer
 from pepfix.theorems.write.method import Letters, MethodWriter
 
@@ -183,7 +183,7 @@ def written(inductions: Sequence[Induction]) -> Written:
     for induction in inductions:
         check_shape(induction)
     scheme, letters = inductions[0].scheme, Letters()
-    symbols = {symbol for each in formulas_in(list(inductions)) for symbol in each.free_symbols} - {k, n}
+    symbols = parameters_in(list(inductions))
     ranges = [(induction, *piece) for induction in inductions for piece in _ranges(induction, symbols)]
     names = letters.for_parameters(symbols)
     printer = Printer(names, ranges[0][2] | {k: sympy.S(_TYPICAL_STEPS // 2), n: sympy.S(_TYPICAL_STEPS)})
@@ -202,10 +202,38 @@ def written(inductions: Sequence[Induction]) -> Written:
     return Written(document, {name: symbol for symbol, name in names.items()}, inequalities)
 
 
+def unproved(
+    scheme: Scheme,
+    where: Sequence[Any],
+    *,
+    first: int = 1,
+    memory: int = 1,
+    invariants: Mapping[int, Vector] | None = None,
+) -> Written:
+    """The method, and the frame of a proof from that n on: an induction, and links for the n that are too small."""
+    head = memory + bool(invariants)
+    start = max(first, head - scheme.extra)
+    shape: dict[str, Any] = {"head": head, "memory": memory, "start": start, "invariants": invariants or {}}
+    small: dict[int, Multipliers] = {horizon: {} for horizon in range(first, start)}
+    frame = written([Induction(scheme, Form(), {}, {}, {}, sympy.S.Zero, small=small, where=where, **shape)])
+    for case in frame.document["cases"] if (ahead := _calls_ahead(frame.document["method"])) else ():
+        case["definitions"] = {"finish": ahead}
+    return frame
+
+
+def _calls_ahead(method: dict[str, Any]) -> list[dict[str, str]]:
+    """The linear operators' calls at the state that one more step would make. The last step's proof may need them."""
+    linear = {
+        each["name"] for each in method["classes"] if each["kind"] in ("linear", "transpose", "symmetric", "skew")
+    }
+    slots = {slot["name"] for slot in method.get("state", ())}
+    calls = (each for each in method.get("step", ()) if each.get("of") in linear and each.get("at") in slots)
+    return [{"call": f"{each['call']}_next", "of": each["of"], "at": each["at"]} for each in calls]
+
+
 def without_proof(scheme: Scheme, where: Sequence[Any]) -> dict[str, Any]:
     """A theorem that proves nothing, for the words of its method."""
-    empty = Induction(scheme, Form(), {}, {}, {}, sympy.S.Zero, head=0, memory=0, start=abs(scheme.extra), where=where)
-    return written([empty]).document
+    return unproved(scheme, where, first=abs(scheme.extra), memory=0).document
 
 
 def layout(value: Any, indent: str = "") -> str:

@@ -30,7 +30,7 @@ class Printer(StrPrinter):
 
     def __init__(self, names: Mapping[sympy.Symbol, str], typical: Mapping[sympy.Symbol, Any]) -> None:
         super().__init__()
-        self.names, self.typical = names, typical
+        self.names, self.typical = dict(names), typical
         self.divisors: set[sympy.Expr] = set()
         """What the formulas so far divide by."""
 

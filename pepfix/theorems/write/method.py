@@ -16,6 +16,7 @@ from pepfix.theorems.write.formulas import Printer, factors_of
 from pepfix.theorems.write.recalls import Recall, is_single_valued, recalls
 
 _STATES, _POINTS, _FREE, _IMAGES, _SCALARS = "xyzw", "pqrs", "abcd", "uv", "ts"
+_TOTALS, _NUMBERS = "SR", ("theta", "alpha", "beta", "gamma")
 _PHASES = {"setup": SETUP, "step": NOW, "finish": FINISH}
 
 
@@ -50,6 +51,9 @@ class MethodWriter:
         self.scheme, self.printer, self.letters = scheme, printer, letters
         self.classes = [self._class_name(number) for number in range(len(scheme.components))]
         self.slots = [letters.fresh(_STATES) for _ in scheme.setup.state]
+        self.totals = [letters.fresh(_TOTALS) for _ in scheme.setup.totals]
+        self.numbers = [letters.fresh(_NUMBERS) for _ in scheme.setup.numbers]
+        printer.names |= dict(zip(scheme.sequences, self.numbers, strict=True))
         self.names: dict[Name, str] = {}
         """For a vector, a scalar, an assumption and the x and g of a call, at the time of its phase."""
         self.replaced: dict[Name, Name] = {}
@@ -70,7 +74,7 @@ class MethodWriter:
         self._time, self._uses = SETUP, Counter[Any]()
 
     def _class_name(self, number: int) -> str:
-        name, calls = self.scheme.components[number][0], self.scheme.setup.calls
+        name, calls = self.scheme.components[number][0].replace("'", "t"), self.scheme.setup.calls
         fixes = any(call.component == number and call.kind == "given" and call.g == call.x for call in calls)
         return "T" if fixes and name == "A" and "T" not in dict(self.scheme.components) else name
 
@@ -88,9 +92,11 @@ class MethodWriter:
         for key, time in _PHASES.items():
             state[key] = self._phase(time)
             method[key] = self._statements
-        names = [*self.slots, *self.memory.values()]
-        slots = zip(names, state["setup"], state["step"], strict=True)
-        method["state"] = [{"name": name, "first": first, "next": following} for name, first, following in slots]
+        kinds: list[tuple[dict[str, str], list[str]]] = [({}, [*self.slots, *self.memory.values()])]
+        kinds += [({"kind": "scalar"}, self.totals), ({"kind": "number"}, self.numbers)]
+        heads = [{"name": name} | kind for kind, names in kinds for name in names]
+        slots = zip(heads, state["setup"], state["step"], strict=True)
+        method["state"] = [head | {"first": first, "next": following} for head, first, following in slots]
         if not scheme.has_loop:
             return {key: method[key] for key in ("classes", "setup", "finish")}
         return {key: method[key] for key in ("classes", "setup", "state", "step", "finish")} | {"extra": scheme.extra}
@@ -121,6 +127,7 @@ class MethodWriter:
         for number in range(phase.vectors):
             self._declare(Name("vector", time, number))
         state = [self._vector(vector) for vector in phase.state] + self._recalled()
+        state += [*map(self._form, phase.totals), *(self.printer.sum([(each, "")]) for each in phase.numbers)]
         for number, (form, is_equality) in enumerate(phase.assumptions):
             text, name = self._relation(form, is_equality), self.letters.fresh(["initial" if time == SETUP else "side"])
             self.names[Name("assumption", time, number)] = name
@@ -189,8 +196,9 @@ class MethodWriter:
         shape = self.scheme.shapes.get(frozen(vector)) if len(vector) > 1 else None
         for weight, part in shape or ():
             is_early = any(n.what != "state" and n not in self.names and n not in vector for n in part)
-            has_k = any(sympy.S(each).has(k) for each in (weight, *part.values()))
-            if is_early or any(n.time not in (SETUP, self._time) for n in part) or (has_k and self._time != NOW):
+            unknown = {NOW: [], FINISH: [k], SETUP: [k, *self.scheme.sequences]}[self._time]
+            is_early |= any(sympy.S(each).has(*unknown) for each in (weight, *part.values()))
+            if is_early or any(n.time not in (SETUP, self._time) for n in part):
                 return None
         return shape
 
@@ -198,7 +206,8 @@ class MethodWriter:
         """How often each sum is a term of another one, or a point of a call, or the next state."""
         self._uses = Counter()
         pending = [*(call.x for call in phase.calls), *phase.state]
-        forms = [*(form for form, _ in phase.assumptions), *[self.scheme.measure] * (self._time == FINISH)]
+        forms = [*phase.totals, *(form for form, _ in phase.assumptions)]
+        forms += [self.scheme.measure] * (self._time == FINISH)
         inside = {frozen(u): u for form in forms for _, *pair in form.products for u in pair}
         pending += [part for key in inside for _, part in self.scheme.shapes.get(key, ())]
         while pending:
@@ -254,8 +263,8 @@ class MethodWriter:
         time = name.time
         if name.what == "f":
             return f"{self.classes[self.scheme.component(name)]}({self.reference(name.part('x'), now=now)})"
-        if name.what == "state":
-            return self._indexed(self.slots[name.number], time, now)
+        if name.what in ("state", "total"):
+            return self._indexed((self.slots if name.what == "state" else self.totals)[name.number], time, now)
         if name.what in ("g", "vector"):
             for call, earlier in self.replaced.items():
                 if name == call or name in self.scheme.finish.calls[call.number].g:
@@ -263,7 +272,7 @@ class MethodWriter:
         return self._indexed(self.names[name._replace(time=time if time in (SETUP, FINISH) else NOW)], time, now)
 
     def _indexed(self, text: str, time: Time, now: Time | None) -> str:
-        is_state = text in (*self.slots, *self.memory.values())
+        is_state = text in (*self.slots, *self.totals, *self.memory.values())
         if time == now or (not is_state and (time in (SETUP, FINISH) or text in self._of_setup)):
             return text
         anchor = {"start": "0", "k": "k", "end": "n"}[time.anchor]

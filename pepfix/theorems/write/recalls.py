@@ -11,7 +11,7 @@ import sympy
 
 from pepfix.models.classes import Class
 from pepfix.theorems.runs import scaled
-from pepfix.theorems.scheme import FINISH, NOW, SETUP, Name, Phase, Scheme, Time, Vector, added, k
+from pepfix.theorems.scheme import FINISH, NOW, SETUP, Name, Phase, Scheme, Time, Vector, added, k, sequence
 from pepfix.theorems.trace.reading import tidy
 
 
@@ -34,7 +34,7 @@ class Recall:
 
 def is_single_valued(class_: Class) -> bool:
     """As the checker sees it, which knows the sign of a parameter only if that is a number."""
-    if class_.kind == "operator":
+    if class_.kind == "operator" and not class_.linear:
         return class_.lipschitz is not None or (isinstance(class_.beta, int | Fraction) and class_.beta > 0)
     return class_.L is not None
 
@@ -45,8 +45,9 @@ def _is_of_state(vector: Vector) -> bool:
 
 def _after(phase: Phase, point: Vector, step: sympy.Expr) -> Vector:
     """The point, with the state that the phase leaves before this step."""
+    moved = {k: step} | {sequence(slot): sympy.S(each) for slot, each in enumerate(phase.numbers)}
     parts = (
-        scaled(phase.state[name.number] if name.what == "state" else {name: 1}, sympy.S(weight).subs(k, step))
+        scaled(phase.state[name.number] if name.what == "state" else {name: 1}, sympy.S(weight).xreplace(moved))
         for name, weight in point.items()
     )
     return added({name: tidy(weight) for name, weight in added(*parts).items()})
