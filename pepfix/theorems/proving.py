@@ -94,6 +94,10 @@ def _claim(subject: Subject, bound: sympy.Expr, first: int) -> str:
 def _tried(subject: Subject, short: ShortSearch) -> str:
     if subject.clock.left <= 0:
         return "The search was cut short before it found a proof. A longer time limit may help."
+    if not short.ladder.most_degree:
+        return (
+            "The program for a potential is too large. Give any parameters values, or keep fewer numbers in the state."
+        )
     return (
         f"No potential with coefficients of degree up to {short.ladder.most_degree} was found, and no proof of a "
         "formula for the rate. Give any parameters values, measure a mean or the best of the iterates, or hand in a "

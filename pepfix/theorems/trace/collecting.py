@@ -34,7 +34,13 @@ class Collector:
             "keep what a step hands on in the state of repeat"
         )
 
-    __len__ = __getitem__ = __getattr__ = __eq__ = _refuse
+    __bool__ = __getitem__ = __getattr__ = __eq__ = _refuse
+
+    def __len__(self) -> NoReturn:
+        if self._of_all_steps is None:
+            self._refuse()
+        # Unpacking asks for the length, and goes on without one after this error.
+        raise TypeError(f"the length of `{self._name}` depends on n")
 
     def append(self, item: Any) -> None:
         if not isinstance(item, Scalar):
