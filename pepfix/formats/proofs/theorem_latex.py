@@ -190,13 +190,10 @@ class _Writer:
     def link(self, label: str, left: str, link: Link, now: Step, end: str) -> str:
         terms = [self.weighted(row.weight, self.condition(row, now), now) for row in link.rows]
         size = sum(len(plain(part)) for each in link.squares for part in (each.weight, *each.vectors))
-        size += sum(
-            len(str(entry)) + _PRODUCT
-            for each in link.squares
-            if len(each.vectors) > 1
-            for entry in each.matrix.values()
-            if entry
-        )
+        entries = [
+            str(entry) for each in link.squares if len(each.vectors) > 1 for entry in each.matrix.values() if entry
+        ]
+        size += len("".join(entries)) + _PRODUCT * len(entries)
         if size > _LONGEST_SQUARES or link.limit is not None:
             terms.append("S")
             self.remarks["Each $S$ stands for a positive semidefinite quadratic form that is too long to print."] = None

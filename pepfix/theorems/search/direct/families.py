@@ -37,6 +37,10 @@ _ORDER_SLACK = 0.3
 _COMPARED_AT = 6, 10
 
 
+def _order(early: float, late: float) -> float:
+    return math.log(late / early) / math.log(_COMPARED_AT[1] / _COMPARED_AT[0])
+
+
 class Ladder:
     """`document` has the method and one case with no proof. `rate_at` gives the computed rate at an n."""
 
@@ -72,7 +76,10 @@ class Ladder:
         early, late = map(self.rate_at, _COMPARED_AT)
         if not 0 < late < early < math.inf:
             return found.order < _ORDER_SLACK
-        return found.order < math.log(late / early) / math.log(_COMPARED_AT[1] / _COMPARED_AT[0]) + _ORDER_SLACK
+        # A bound such as a/n + b falls as the rates do only at first.
+        first, last = map(found.value_at, _COMPARED_AT)
+        at_first = _order(first, last) if 0 < last < first < math.inf else 0
+        return min(found.order, at_first) < _order(early, late) + _ORDER_SLACK
 
     def _is_near(self, found: Proposal) -> bool:
         return all(found.value_at(horizon) < _NEAR * self.rate_at(horizon) for horizon in _COMPARED_AT)
