@@ -43,6 +43,8 @@ class Family(NamedTuple):
     degree: int = 0
     denominator: sympy.Expr = sympy.S.One
     ratio: fmpq = fmpq(1)
+    has_roots: bool = False
+    """Whether the multipliers and the squares may have the roots that only the next state has."""
 
     @property
     def monomials(self) -> list[sympy.Expr]:
@@ -98,7 +100,8 @@ class _Identity:
             own = common_denominator(numbers, one) * common_denominator((w for s in scalars for w in s.values()), one)
             self.denominator *= own / own.gcd(self.denominator)
             every += [*scalars, *map(constant, numbers)]
-        self.coordinates, present = self._coordinates_in([*forms, *self.sides[0][2]]), self._coordinates_in(every)
+        present = self._coordinates_in(every)
+        self.coordinates = present if family.has_roots else self._coordinates_in([*forms, *self.sides[0][2]])
         if present & self.region.unbounded:
             raise TooLarge
         self.roots = {i for i, each in self.region.equations.items() if set(variables_of(each)) <= present}

@@ -1,8 +1,8 @@
 """Which families of potentials are tried, and in what order.
 
 The atoms are the numbers that the step depends on. Their degree rises until the bound has the order of the computed
-rates and gains no more. If that is not reached, the same is done with the step's own denominator, and then with a
-potential that may name what follows the loop, such as a mean of the iterates.
+rates and gains no more. If that is not reached, the same is done with the step's own denominator, then with the
+roots of a recurrence in the multipliers, and then with a potential that may name what follows the loop, such as a mean.
 """
 
 import contextlib
@@ -24,7 +24,7 @@ from pepfix.theorems.search.clock import Clock
 from pepfix.theorems.search.direct.ansatz import Family, TooLarge
 from pepfix.theorems.search.direct.numbers import expression_of
 from pepfix.theorems.search.direct.proposals import FAR, Program, Proposal, Question, shortened
-from pepfix.theorems.search.direct.regions import common_denominator
+from pepfix.theorems.search.direct.regions import Region, common_denominator
 from pepfix.theorems.search.direct.sequences import Sequences, sequences_of
 from pepfix.theorems.search.direct.windows import Window
 from pepfix.theorems.write.formulas import Printer
@@ -70,6 +70,8 @@ class Ladder:
             falling = sympy.Mul(*(each for each in atoms if str(each) in sequences.falling))
             for below in dict.fromkeys([sympy.S.One, denominator.subs(dict.fromkeys(falling.free_symbols, 1))]):
                 yield question, [Family(atoms, degree, below * falling**degree) for degree in _DEGREES]
+            if sequences.relations and Region(question.links["step"].window).equations:
+                yield question, [Family(atoms, degree, falling**degree, has_roots=True) for degree in _DEGREES]
 
     def _has_order(self, found: Proposal) -> bool:
         """Whether the bound falls as fast as the computed rates do."""
