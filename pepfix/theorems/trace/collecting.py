@@ -1,5 +1,6 @@
 """A list to which each step adds a measure, of which the least counts: the way to ask for the best iterate."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -9,6 +10,10 @@ from pepfix.theorems.trace.unknowns import Watcher
 
 def cell_of(step: Any, name: str) -> Any:
     """Where the step keeps a variable of the builder, or None if it has none of that name."""
+    if isinstance(step, functools.partial):
+        # The model hands the user's step on as an argument of its own.
+        cells = (cell_of(each, name) for each in (step.func, *step.args))
+        return next((cell for cell in cells if cell is not None), None)
     names = getattr(getattr(step, "__code__", None), "co_freevars", ())
     return step.__closure__[names.index(name)] if name in names else None
 
