@@ -54,9 +54,8 @@ def number(value: object, tape: Tape) -> Number:
         return result
     tape.has_floats = True
     if isinstance(value, np.float32) and (abs(value) <= Single.noise or np.float32(f"{value:.4e}") != value):
-        tape.roughest, tape.has_rounded_floats = Single, True
+        tape.roughest = Single
         return Single(result)
-    tape.has_rounded_floats |= is_rounded
     return Rounded(result) if is_rounded else Float(result)
 
 

@@ -156,7 +156,7 @@ class Tape:
         self.basis: list[int] = []
         """The node of each basis vector."""
         self.scalars = 0
-        self.has_floats = self.has_rounded_floats = False
+        self.has_floats = False
         self.roughest: type[Rounded] = Rounded
         """The kind of its floats that has the most noise."""
         self.has_symbols = False

@@ -370,6 +370,9 @@ def test_a_counter_on_the_model_is_state_too():
         (1 - 0.3183098861837907, 0.3183098861837907 + 1e-15, True),
         (Fraction(1, 10**15), 1, False),
         (0, 1 - 1e-13, False),
+        (0, 1 - Fraction(1, 10**15), False),
+        (1 - 0.9999999, 0.9999999, True),
+        (1 - np.float32(0.9), np.float32(0.9), True),
     ],
 )
 def test_only_what_floats_miss_by_rounding_is_mended(own, other, is_mended):

@@ -239,9 +239,7 @@ class _Tracer(Stepper):
                 )
         return Trace(
             scheme,
-            (mended if model._tape.has_rounded_floats or self.watcher.has_floats else lambda same: same)(
-                hoisted(with_one_measure(scheme))
-            ),
+            mended(hoisted(with_one_measure(scheme)), self.reader.doubts),
             Layout(self.kinds, self.collected),
         )
 

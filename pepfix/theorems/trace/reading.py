@@ -11,11 +11,14 @@ import sympy
 from pepfix.errors import InputError
 from pepfix.models.algebra import Point, Scalar
 from pepfix.models.model import Model
-from pepfix.models.tape import Expansion
+from pepfix.models.tape import Expansion, doubt
 from pepfix.theorems.scheme import SETUP, Call, Form, Name, Phase, Scheme, Shape, Time, Vector, added, with_formulas
 
 _MOST_SUMS = 300
 """A phase with more than this is too long to be shown as it was written."""
+
+Doubts = dict[tuple[Any, ...], list[float]]
+"""For the weights of a vector that floats went into, how far their rounding may have moved each."""
 
 
 class Mark(NamedTuple):
@@ -47,6 +50,8 @@ class Reader:
     def __init__(self, model: Model, *, keeps_sums: bool = False) -> None:
         self.model, self.rows, self.keeps_sums = model, Expansion(model._tape.nodes), keeps_sums
         self.sums: list[tuple[Vector, Shape]] = []
+        self.doubts: Doubts = {}
+        self._node_doubts: list[dict[int, float]] = []
         self.vectors: dict[int, Name] = {}
         self.scalars: dict[int, Name] = {}
 
@@ -61,9 +66,25 @@ class Reader:
     def vector(self, point: Point) -> Vector:
         Point(self.model._tape).require_same_model(point)
         vector = self._named(self._coefficients(point.node, point.scale), self.vectors)
+        if self.keeps_sums and self.model._tape.has_floats:
+            own, indices = self._doubts_of([point.term]), {name: index for index, name in self.vectors.items()}
+            if any(doubts := [own.get(indices[name], 0.0) for name in vector]):
+                self.doubts[tuple(vector.values())] = doubts
         if self.keeps_sums and point.scale != 1 and vector:
             self.sums.append((vector, ((point.scale, self.vector(Point(point.tape, point.node))),)))
         return vector
+
+    def _doubts_of(self, terms: Sequence[tuple[Any, int]]) -> dict[int, float]:
+        """How far the rounding of floats may have moved each coefficient of this sum."""
+        nodes, known, found = self.model._tape.nodes, self._node_doubts, dict[int, float]()
+        for weight, node in terms:
+            while len(known) <= node:
+                known.append({} if isinstance(parts := nodes[len(known)], int) else self._doubts_of(parts))
+            size = abs(float(weight)) if isinstance(weight, int | Fraction) else 1.0
+            for index, part in self.rows[node].coefficients().items():
+                own = doubt(weight, float(part) if isinstance(part, Fraction) else 1.0)
+                found[index] = found.get(index, 0.0) + own + size * known[node].get(index, 0.0)
+        return found
 
     def _keep_sums(self, nodes: range) -> None:
         tape = self.model._tape

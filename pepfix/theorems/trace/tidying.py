@@ -6,9 +6,10 @@ from fractions import Fraction
 from typing import Any
 
 from pepfix.theorems.scheme import FINISH, SETUP, Call, Form, Name, Phase, Scheme, Vector, added, formulas_in
-from pepfix.theorems.trace.reading import tidy
+from pepfix.theorems.trace.reading import Doubts, tidy
 
-_NOISE, _LONG = Fraction(2, 10**14), 10**11
+_ROOM = 10**4
+"""By this factor a weight must exceed what it makes up for."""
 
 Change = Callable[[Vector], Vector]
 
@@ -88,16 +89,12 @@ def hoisted(scheme: Scheme) -> Scheme:
     return replace(scheme, setup=part(True, setup), finish=part(False, Phase(divisors=old.divisors)))
 
 
-def _looks_rounded(weight: Any) -> bool:
-    return isinstance(weight, Fraction) and min(abs(weight.numerator), weight.denominator) >= _LONG
-
-
-def mended(scheme: Scheme) -> Scheme:
+def mended(scheme: Scheme, doubts: Doubts) -> Scheme:
     """The scheme with weights that add up to 0 or 1 wherever float rounding alone keeps them from it.
 
-    Otherwise the solution would be no fixed point of the method. The largest weight that looks rounded makes up for it.
+    Otherwise the solution would be no fixed point of the method. The largest weight makes up for it.
     """
-    if scheme.solution is None or len(solution := scheme.setup.calls[scheme.solution.number].x) != 1:
+    if not doubts or scheme.solution is None or len(solution := scheme.setup.calls[scheme.solution.number].x) != 1:
         return scheme
     [centre] = solution
     # How far each vector moves when the whole problem is translated.
@@ -114,13 +111,16 @@ def mended(scheme: Scheme) -> Scheme:
         return tidy(sum(weight * move_of(name) for name, weight in vector.items()))
 
     def mend(vector: Vector) -> Vector:
-        shares = {name: abs(w * move_of(name)) for name, w in vector.items() if _looks_rounded(tidy(w * move_of(name)))}
-        if isinstance(total := moved(vector), Fraction) and 0 < abs(total - round(total)) <= _NOISE * sum(
-            shares.values()
-        ):
-            name = max(shares, key=shares.__getitem__)
-            return added(vector, {name: (round(total) - total) / move_of(name)})
-        return vector
+        pairs = zip(vector, doubts.get(tuple(vector.values()), ()), strict=False)
+        allowed = sum(own for name, own in pairs if move_of(name))
+        if not (allowed and isinstance(total := moved(vector), Fraction) and 0 < abs(total - round(total)) <= allowed):
+            return vector
+        shares = {name: share for name, w in vector.items() if isinstance(share := tidy(w * move_of(name)), Fraction)}
+        if (name := max(shares, key=lambda name: abs(shares[name]), default=None)) is None or abs(
+            shares[name]
+        ) < _ROOM * allowed:
+            return vector
+        return added(vector, {name: (round(total) - total) / move_of(name)})
 
     states: dict[int, Any] = {}
     states |= {slot: moved(mend(vector)) for slot, vector in enumerate(scheme.setup.state)}

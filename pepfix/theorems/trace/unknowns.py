@@ -43,7 +43,7 @@ class Watcher:
     """What the unknowns of one trace share. It remembers a refusal, in case the builder catches the error."""
 
     def __init__(self, repeat: Callable[..., Any]) -> None:
-        self.repeat, self.extra, self.has_floats = repeat, 0, False
+        self.repeat, self.extra = repeat, 0
         self.refusal: InputError | None = None
         self.divisors: list[sympy.Expr] = []
 
@@ -79,8 +79,7 @@ class Watcher:
             return value._formula
         if isinstance(value, sympy.Expr) and not value.is_Float:
             return value
-        number, is_rounded = coefficient(int(value) if isinstance(value, bool) else value)
-        self.has_floats |= is_rounded
+        number = coefficient(int(value) if isinstance(value, bool) else value)[0]
         if not isinstance(number, Fraction):
             self.refuse("has a coefficient that is not real")
         return sympy.Rational(number.numerator, number.denominator)
