@@ -31,6 +31,7 @@ from .formats.conic.solutions import write_solution as write_solution
 from .formats.proofs.certificate import verify as verify
 from .formats.proofs.certificate import write_certificate as write_certificate
 from .formats.proofs.certificate_latex import certificate_latex as certificate_latex
+from .formats.proofs.coq.export import proof_coq as proof_coq
 from .formats.proofs.proof_latex import proof_latex as proof_latex
 from .formats.results.checkpoint import Checkpoint as Checkpoint
 from .formats.tables.files import read_table as read_table

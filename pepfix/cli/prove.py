@@ -40,6 +40,9 @@ def command(
     ] = None,
     certificate: Annotated[str | None, typer.Option(metavar="FILE", help="Save the theorem for pepfix verify.")] = None,
     latex: Annotated[str | None, typer.Option(metavar="FILE", help="Write the theorem and its proof in LaTeX.")] = None,
+    coq: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the theorem and its proof as a file for Coq.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Find and prove a method's rate for every number of steps.
@@ -47,10 +50,11 @@ def command(
     Example: pepfix prove km
     """
     from pepfix.formats.proofs.certificate import write_certificate
+    from pepfix.formats.proofs.coq.export import proof_coq
     from pepfix.formats.proofs.proof_latex import proof_latex
     from pepfix.theorems.prove import prove
 
-    check_outputs(file_of(theorem) if is_builder(theorem) else None, latex, certificate)
+    check_outputs(file_of(theorem) if is_builder(theorem) else None, latex, certificate, coq)
     if (settings or ranges) and not is_builder(theorem):
         raise InputError("--set and --range give parameters of a model's .py file, and there is none")
     builder, outputs = load_builder(theorem, settings) if is_builder(theorem) else None, Outputs()
@@ -68,6 +72,7 @@ def command(
     for path, write in (
         (latex, lambda path: write_text(path, proof_latex(result))),
         (certificate, lambda path: write_certificate(path, result)),
+        (coq, lambda path: write_text(path, proof_coq(result))),
     ):
         if path is not None and result.verified:
             with outputs.attempt():

@@ -22,6 +22,9 @@ def command(
     ] = None,
     form: Annotated[str, typer.Option(help="How to read that table, as for pepfix rate.")] = "auto",
     latex: Annotated[str | None, typer.Option(metavar="FILE", help="Write the proof as a LaTeX fragment.")] = None,
+    coq: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a theorem and its proof as a file for Coq.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Check both bounds of a certificate in exact arithmetic, and say what they are about.
@@ -33,7 +36,7 @@ def command(
     from pepfix.proofs.certificate import verification_of
 
     for source in certificate, table:
-        check_outputs(source, latex)
+        check_outputs(source, latex, coq)
     if certificate == table == "-":
         raise InputError("standard input can hold the certificate or the table, but not both")
     method = _expected_method(table, form)
@@ -57,6 +60,11 @@ def command(
 
         with outputs.attempt():
             write_text(latex, verdict_latex(verdict))
+    if outcome.verified and coq is not None:
+        from pepfix.formats.proofs.coq.export import verdict_coq
+
+        with outputs.attempt():
+            write_text(coq, verdict_coq(verdict))
     if json:
         fields = {"verified": outcome.verified, **bounds_json(outcome.lower, outcome.upper), "failure": outcome.failure}
         outputs.print_json({**fields, **outcome.claim, "ignored": outcome.ignored, "decided": outcome.decided})
