@@ -191,6 +191,13 @@ def test_a_product_in_a_small_case_and_a_negative_exponent(complaint):
     assert complaint(together(map(exported, (product, power, few)))) is None
 
 
+def test_a_limit_in_each_link(complaint):
+    document = sample("km-sum")
+    for link in map(document["cases"][0]["induction"].get, ("first", "step", "last")):
+        link |= {"limit": "square(x)", "squares": [*link["squares"], ["epsilon", "x"]]}
+    assert complaint(own_part(exported(document))) is None
+
+
 CLASSES = [
     {"kind": "function", "mu": "-1/2"},
     {"kind": "function", "mu": "0", "L": "1"},

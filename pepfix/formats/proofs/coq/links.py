@@ -6,13 +6,14 @@ reads `side conditions /\\ left <= right`. The case's lemma adds the links up wi
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flint import fmpq
 
 from pepfix.checkers.theorem.claim import Induction, Invariant, Lemma, Link, Squares, names_in
 from pepfix.checkers.theorem.facts import NONNEGATIVE, POSITIVE, ZERO
 from pepfix.checkers.theorem.formulas import Name, Relation, Step, Whole
+from pepfix.checkers.theorem.ratios import Ratio
 from pepfix.checkers.theorem.runs import SETUP
 from pepfix.checkers.theorem.values import CONSTANT
 from pepfix.formats.proofs.coq import statement
@@ -57,9 +58,8 @@ class Proof:
         wording, case = self.wording, self.case
         bound, *wider = statement.bounds(wording)
         both = "exact (conj bound wider)" if wider else "exact bound"
-        script = [f"intros {' '.join(['range'] * self.claim.has_loop + list(self.where))}."] * bool(
-            statement.conditions(wording)
-        )
+        premises = ["range", *self.where] if self.claim.has_loop else list(self.where)
+        script = [f"intro {premise}." for premise in premises]
         for n, link in enumerate(case.small, case.holds_from):
             context, home = {"small": f"{wording.n} = {n}%nat"}, START.later(n + self.claim.extra)
             piece = Piece(f"n = {n}", context, f"({conjunction(wider)}) /\\ {bound}", self.small, link.lemmas, home, n)
@@ -87,9 +87,8 @@ class Proof:
 
         def lemma(name: str, more: dict[str, str], goal: str, prove: Callable[[Run], str], home: Step) -> str:
             link = induction.links[name]
-            return self.link_lemma(
-                name, Piece(f"the {name} link", context | more, goal, prove, link.lemmas, home), link
-            )
+            piece = Piece(f"the {name} link", context | more, goal, prove, link.lemmas, home)
+            return self.link_lemma(name, piece, link)
 
         first = lemma("first", {}, f"True /\\ {V} {head} <= {budget}", self.first, START.later(head))
         between = {"k": "nat", "between": f"({head} <= k < {last})%nat"}
@@ -136,9 +135,8 @@ class Proof:
     def potential_at(self, run: Run, step: Step) -> Term:
         steps = [run.wording.index(step.later(-back)) for back in range(self.induction.memory + 1)]
         proof = applied(f"{self.potential}_at", *steps, *["counted"] * self.induction.memory)
-        return run.script.keep(
-            run.formula(self.induction.potential, step, "scalar").named(applied(self.potential, steps[0]), proof)
-        )
+        term = run.formula(self.induction.potential, step, "scalar")
+        return run.script.keep(term.named(applied(self.potential, steps[0]), proof))
 
     def lemma(self, name: str, piece: Piece, *, unbound: int = 0) -> str:
         """Write a piece, and return its lemma applied to its context, but for the last few."""
@@ -160,6 +158,7 @@ class Proof:
         return applied(label, *list(context)[: len(context) - unbound])
 
     def link_lemma(self, name: str, piece: Piece, link: Link) -> str:
+        """A link with a limit is shown with ε times its margin added, for every ε > 0."""
         if link.limit is None:
             return self.lemma(name, piece)
         epsilon = self.wording.word("epsilon")
@@ -168,7 +167,7 @@ class Proof:
         piece = piece._replace(context=context, goal=f"{piece.goal} + {epsilon} * {margin}")
         return applied("in_the_limit", self.lemma(name, piece, unbound=2))
 
-    def enter(self, run: Run, n: Any) -> None:
+    def enter(self, run: Run, n: Ratio) -> None:
         """Take any parameters in the range, and carry out the set-up."""
         run.anchors["n"], frame = n, run.frames[SETUP]
         frame["n"] = run.natural(self.wording.n, n)
