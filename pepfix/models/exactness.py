@@ -54,7 +54,9 @@ def _of_class(class_: Class, steps: Collection[Relaxed]) -> Real:
     is_capped = relative == {"upper_growth"} and class_.parameters == {"mu": 0}
     if not relative or is_free or is_capped:
         return Real.ALL
-    return Real.STILL if "at_solution" in relative and Relaxed.UNEVEN in steps else Real.LINEAR
+    # A linear member must be bent to be Lipschitz, and may then break a condition of the user's.
+    is_bent = class_.kind == "function" and class_.lipschitz is not None
+    return Real.STILL if "at_solution" in relative and (is_bent or Relaxed.UNEVEN in steps) else Real.LINEAR
 
 
 def _is_isotropic(class_: Class) -> bool:

@@ -96,7 +96,7 @@ class MoreAgents(_UnknownNetwork):
         super().__init__(ledger.tape, agents)
         self._free = free
         free.record(Point(self._tape), Point(self._tape))
-        free.set_solution()
+        free.set_solution(Point(self._tape))
         self._ledger, self._radius, self._span = ledger, radius, Span(Expansion(ledger.tape.nodes))
         self._columns: list[tuple[list[Point], list[Point]]] = []
         self._matrix: MatrixConstraint | None = None

@@ -96,10 +96,11 @@ class Component:
                 self._assumed[key] = found
             self.ledger.assumptions += self._assumed.get(key, [])
 
-    def set_solution(self) -> None:
-        """The newest evaluation is at a zero or fixed point. Only the first such counts."""
+    def set_solution(self, x: Point) -> None:
+        """The newest evaluation at x is at a zero or fixed point. Only the first such counts."""
         if self.solution is None:
-            self.solution = len(self.evaluations) - 1
+            newest_first = reversed(range(len(self.evaluations)))
+            self.solution = next(k for k in newest_first if self.evaluations[k].x.fingerprint == x.fingerprint)
             for item in self.evaluations if self.waits_for_solution else ():
                 self._apply_rules(item)
 
@@ -227,7 +228,7 @@ class Oracle(Linear):
         """A point with slope · x + image = 0."""
         x = self._preimage(slope, Point(self.tape))
         for part in self.parts:
-            part.set_solution()
+            part.set_solution(x)
         return x
 
     def _preimage(self, slope: Number, target: Point, *, is_step: bool = False) -> Point:

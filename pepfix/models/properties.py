@@ -99,9 +99,10 @@ def _own(conditions: tuple[Condition, ...], part: Component, point: Evaluation) 
     solution = part.evaluations[part.solution]
     if point is not solution:
         return [condition.between(point, solution) >= 0 for condition in conditions]
-    if not all(_is_even(condition, solution) for condition in conditions):
+    if uneven := [condition for condition in conditions if not _is_even(condition, solution)]:
         part.ledger.relaxed.add(Relaxed.UNEVEN)
-    return []
+    # The others vanish at the solution.
+    return [condition.between(solution, solution) >= 0 for condition in uneven]
 
 
 def _is_even(condition: Condition, solution: Evaluation) -> bool:

@@ -338,3 +338,30 @@ def without_solution(model):
 def test_bad_input(write, message):
     with pytest.raises(InputError, match=message):
         write(pepfix.Model())
+
+
+def test_a_condition_against_the_solution_holds_there_too():
+    model = pepfix.Model()
+    A, B = model.operator(at_solution=lambda p, s: square(p.g) <= 1), model.operator(monotone=0)
+    model.measure(square(A(model.zero(A + B))))
+    assert pepfix.rate(model).upper == pytest.approx(1, rel=1e-6)
+
+
+def test_a_solution_that_is_on_record_already():
+    model = pepfix.Model()
+    f = model.function(mu=1, L=1, at_solution=lambda p, s: p.f >= s.f)
+    x, z = model.point(), model.point()
+    least, value = f(x - f.gradient(x)), f(z)
+    model.assume(square(z - model.zero(f)) <= 1)
+    model.measure(value - least)
+    assert pepfix.rate(model).upper == pytest.approx(1 / 2, rel=1e-6)
+
+
+def test_a_lipschitz_function_with_a_condition_of_ones_own_has_no_linear_member():
+    """The condition bounds f, so every member is constant."""
+    model = pepfix.Model()
+    f = model.function(lipschitz=1, at_solution=lambda p, s: square(p.g) >= 2 * (p.f - s.f))
+    solution, x = model.zero(f), model.point()
+    model.assume(square(x - solution) <= 1)
+    model.measure(f(x) - f(solution))
+    assert pepfix.rate(model).lower == 0

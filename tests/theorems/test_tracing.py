@@ -385,3 +385,23 @@ def test_only_what_floats_miss_by_rounding_is_mended(own, other, is_mended):
 
     [state] = scheme(builder).step.state
     assert len(state) == 1 + bool(own) and (sum(state.values()) == 1) == is_mended
+
+
+@pytest.mark.parametrize("use", ["first", "last", "alias"])
+def test_a_list_of_measures_must_count_whole_and_steer_nothing(use):
+    def builder(steps):
+        model, T, start = methods.fixed_point_problem()
+        sizes = []
+        trail = sizes if use == "alias" else []
+
+        def step(k, x):
+            y = (x + T(x)) / 2 if len(trail) < 40 else x
+            sizes.append(square(x - T(x)))
+            return y
+
+        model.repeat(step, start, steps)
+        model.measure(*list(sizes)[{"first": slice(40), "last": slice(-40, None), "alias": slice(None)}[use]])
+        return model
+
+    with pytest.raises(InputError, match="uses it for more than"):
+        pepfix.prove(builder)

@@ -5,7 +5,11 @@ from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from pepfix.models.algebra import Scalar
+from pepfix.theorems.trace.memory import Memory
 from pepfix.theorems.trace.unknowns import Watcher
+
+_COPIES = 100_001
+"""Of what stands for the steps' measures. That is more than a real run can have, so any slice of the list shows."""
 
 
 def cell_of(step: Any, name: str) -> Any:
@@ -31,7 +35,9 @@ class Collector:
         self._others: list[Scalar] = list(cell.cell_contents)
         self._of_step: list[Scalar] = []
         self._of_all_steps: Scalar | None = None
-        cell.cell_contents = self
+        original, cell.cell_contents = cell.cell_contents, self
+        if Memory(step).reaches(original):
+            self._refuse()
 
     def _refuse(self, *_: object) -> NoReturn:
         self._watcher.refuse(
@@ -53,7 +59,7 @@ class Collector:
         (self._of_step if self._of_all_steps is None else self._others).append(item)
 
     def __iter__(self) -> Iterator[Scalar]:
-        return self._refuse() if self._of_all_steps is None else iter([*self._others, self._of_all_steps])
+        return self._refuse() if self._of_all_steps is None else iter([*self._others, *[self._of_all_steps] * _COPIES])
 
     def taken(self) -> list[Scalar]:
         """What the last step has added."""
@@ -65,6 +71,6 @@ class Collector:
         self._of_all_steps = nothing
 
     def beside_steps(self, measures: list[Scalar]) -> list[Scalar]:
-        if len(others := [each for each in measures if each is not self._of_all_steps]) != len(measures) - 1:
+        if len(others := [each for each in measures if each is not self._of_all_steps]) != len(measures) - _COPIES:
             self._refuse()
         return others

@@ -139,6 +139,9 @@ class Memory:
                 names = _names(item.__code__) if type(item) is types.FunctionType else names
                 pending += (_Reached(part, name, names) for name, part in contents)
 
+    def reaches(self, item: Any) -> bool:
+        return (id(item), None) in self._seen
+
     def changed(self) -> str | None:
         """The name of a variable or an attribute under which something has changed since."""
         for reached, before, hidden in self._seen.values():
