@@ -26,6 +26,11 @@ class Cancelling:
         self._touched = set(np.flatnonzero(coordinates.matrix[:, outside].any(axis=1)).tolist())
         self._parts: dict[int, dict[Hashable, fmpq]] = {}
 
+    @property
+    def has_products(self) -> bool:
+        """Whether any inner product must cancel."""
+        return bool(self._touched)
+
     def part(self, row: int) -> dict[Hashable, fmpq]:
         """A row's coefficients of what must cancel. A pair starts with an outside vector, the lower of two."""
         if row not in self._parts:

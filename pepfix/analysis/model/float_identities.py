@@ -35,9 +35,19 @@ def has_long_floats(statement: Statement) -> bool:
     return statement.tape.has_floats and bool(nudging.statement(statement)) and nudging.has_moved
 
 
+def _has_rounded_values(statement: Statement) -> bool:
+    """Whether a long float weighs a scalar. If not, the scalars cancel or not whatever the floats are."""
+    scalars = [*statement.measures, *(item.scalar for item in statement.assumptions)]
+    scalars += [entry for matrix in statement.matrices for row in matrix.entries for entry in row]
+    scalars += [f for record in statement.records for _, _, f in record.evaluations]
+    return any(isinstance(weight, Rounded) for scalar in scalars for weight in scalar.values.values())
+
+
 def nudged_cancellings(cancelling: Cancelling) -> list[Cancelling]:
     """The same for two models whose long floats differ in their last digits. None of them, if it has no such floats."""
     coordinates, found = cancelling.coordinates, []
+    if not (cancelling.has_products or _has_rounded_values(coordinates.layout.statement)):
+        return []
     for seed in range(2):
         nudging = _Nudging(seed, _NUDGE)
         statement = nudging.statement(coordinates.layout.statement)
