@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from pepfix.checkers.questions import KINDS, Members, named_sector
+from pepfix.checkers.questions import KINDS, Members
 from pepfix.errors import InputError, excerpt
 from pepfix.methods.numbers import exact_real, exact_text
 
@@ -91,11 +91,6 @@ def operator_class(text: str) -> OperatorClass:
     if any(value and not Fraction(1, _LARGEST) <= abs(value) <= _LARGEST for value in sizes):
         raise InputError(f"operator class {excerpt(text)}: mu, L and L - mu must be 0 or of size 1e-50 to 1e50")
     return chosen
-
-
-def class_of_sector(mu: Fraction, upper: Fraction, *, split: bool) -> OperatorClass:
-    """The class with this μ and L, under its most familiar name."""
-    return _member("monotone-cocoercive", [mu, upper]) if split else _member(*named_sector(mu, upper))
 
 
 def _member(kind: str, values: Sequence[Fraction], name: str | None = None) -> OperatorClass:

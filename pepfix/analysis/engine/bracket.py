@@ -98,12 +98,6 @@ class Bracket(Generic[AnyProgram]):
             if self.attained < (value := candidate.value):
                 self.run, self.attained = candidate, value
 
-    def offer_anchor(self, run: Run) -> None:
-        """Take a run with room in every row, and mend the last runs with it."""
-        self._inner_run = run
-        for point in self.trail[:3] + self.trail[-3:]:
-            self.offer_frame(point.frame, point.scalars)
-
     def inner_run(self, loss: float) -> Run:
         """The best run with a little of some roomier runs added, which lowers its value by about `loss`, relative."""
         assert self.run is not None

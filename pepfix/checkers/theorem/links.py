@@ -107,17 +107,7 @@ class Proof:
 
     def invariant_at(self, run: Run, step: Step, *, begins: bool = False) -> None:
         """Suppose the invariant of the state before a step of the links, if that is surely one at which it holds."""
-        induction, invariant, relations = self.induction, self.induction.invariant, list[Relation]()
-        if invariant is not None:
-            # The least number of steps that there are before this one, and from it on.
-            steps = self.case.start + self.claim.extra
-            before, after = {
-                "0": (step.offset, steps - step.offset),
-                "k": (induction.head + step.offset, induction.tail + 1 - step.offset),
-                "n": (self.case.start + step.offset, self.claim.extra - step.offset),
-            }[step.anchor]
-            relations = invariant.relations if before >= invariant.first and after >= invariant.spared else []
-        _suppose_of_state(run, step, relations, begins=begins)
+        _suppose_of_state(run, step, invariant_before(self.claim, self.case, self.induction, step), begins=begins)
 
     def write_out(self, run: Run, first: Step, count: int) -> None:
         self.invariant_at(run, first, begins=first != START)
@@ -222,6 +212,19 @@ class Proof:
 
     def check_link(self, run: Run, left: Scalar, link: Link) -> None:
         require_squares(run, less_inequalities(run, left, link), link)
+
+
+def invariant_before(claim: Claim, case: Case, induction: Induction, step: Step) -> list[Relation]:
+    """The relations of the invariant, if this step of the links is surely one before which it holds."""
+    if (invariant := induction.invariant) is None:
+        return []
+    # The least number of steps that there are before this one, and from it on.
+    before, after = {
+        "0": (step.offset, case.start + claim.extra - step.offset),
+        "k": (induction.head + step.offset, induction.tail + 1 - step.offset),
+        "n": (case.start + step.offset, claim.extra - step.offset),
+    }[step.anchor]
+    return invariant.relations if before >= invariant.first and after >= invariant.spared else []
 
 
 def _suppose_of_state(run: Run, step: Step, relations: list[Relation], *, begins: bool) -> None:

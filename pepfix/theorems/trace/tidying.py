@@ -116,9 +116,8 @@ def mended(scheme: Scheme, doubts: Doubts) -> Scheme:
         if not (allowed and isinstance(total := moved(vector), Fraction) and 0 < abs(total - round(total)) <= allowed):
             return vector
         shares = {name: share for name, w in vector.items() if isinstance(share := tidy(w * move_of(name)), Fraction)}
-        if (name := max(shares, key=lambda name: abs(shares[name]), default=None)) is None or abs(
-            shares[name]
-        ) < _ROOM * allowed:
+        name = max(shares, key=lambda name: abs(shares[name]), default=None)
+        if name is None or abs(shares[name]) < _ROOM * allowed:
             return vector
         return added(vector, {name: (round(total) - total) / move_of(name)})
 

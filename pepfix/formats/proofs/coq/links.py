@@ -13,6 +13,7 @@ from flint import fmpq
 from pepfix.checkers.theorem.claim import Induction, Invariant, Lemma, Link, Squares, names_in
 from pepfix.checkers.theorem.facts import NONNEGATIVE, POSITIVE, ZERO
 from pepfix.checkers.theorem.formulas import Name, Relation, Step, Whole
+from pepfix.checkers.theorem.links import invariant_before
 from pepfix.checkers.theorem.ratios import Ratio
 from pepfix.checkers.theorem.runs import SETUP
 from pepfix.checkers.theorem.values import CONSTANT
@@ -189,19 +190,8 @@ class Proof:
         self.enter(run, n)
 
     def invariant_at(self, run: Run, step: Step, *, begins: bool = False) -> None:
-        induction, invariant, relations, proof = self.induction, self.induction.invariant, list[Relation](), ""
-        if invariant is not None:
-            steps = self.case.start + self.claim.extra
-            before, after = {
-                "0": (step.offset, steps - step.offset),
-                "k": (induction.head + step.offset, induction.tail + 1 - step.offset),
-                "n": (self.case.start + step.offset, self.claim.extra - step.offset),
-            }[step.anchor]
-            if before >= invariant.first and after >= invariant.spared:
-                relations, proof = (
-                    invariant.relations,
-                    run.script.define(applied("kept", run.wording.index(step), "counted")),
-                )
+        relations = invariant_before(self.claim, self.case, self.induction, step)
+        proof = run.script.define(applied("kept", run.wording.index(step), "counted")) if relations else ""
         _suppose_of_state(run, step, relations, proof, begins=begins)
 
     def write_out(self, run: Run, first: Step, count: int) -> None:
